@@ -1,10 +1,10 @@
-"""What is trend and what is noise: the four arguments that every call of the model takes."""
+"""What is trend and what is noise: the seven arguments that every call of the model takes."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,16 +25,24 @@ class Model:
     periods: tuple[Length, ...] = ()
     trend: str | Length = "smooth"
     outliers: str = "keep"
+    covariates: tuple[str, ...] = ()
+    """The name of each column, with categories as contrasts."""
+    breaks: tuple[str, ...] | Literal["auto"] = ()
+    """The name of each step."""
+    variance_periods: tuple[Length, ...] = ()
+    given: tuple[tuple[str, str], ...] = ()
+    """The source text of ``covariates`` and ``breaks``, for a warning to repeat."""
 
     def __post_init__(self) -> None:
         options.one_of("noise", self.noise, NOISES)
         options.one_of("outliers", self.outliers, OUTLIERS)
-        if len(self.periods) > MOST_PERIODS:
-            raise ValueError(
-                f"period= has {len(self.periods)} entries. Give at most {MOST_PERIODS}."
-            )
-        for period in self.periods:
-            check_length("period", period, "such as 12, a duration such as '1Y', or a list of them")
+        for name, periods in (("period", self.periods), ("variance_period", self.variance_periods)):
+            if len(periods) > MOST_PERIODS:
+                raise ValueError(
+                    f"{name}= has {len(periods)} entries. Give at most {MOST_PERIODS}."
+                )
+            for period in periods:
+                check_length(name, period, "such as 12, a duration such as '1Y', or a list of them")
         if not (isinstance(self.trend, str) and self.trend in TRENDS):
             names = ", ".join(map(repr, TRENDS))
             if isinstance(self.trend, str):
@@ -53,6 +61,14 @@ class Model:
         return self.outliers == "drop"
 
     @property
+    def has_cycles(self) -> bool:
+        return bool(self.periods or self.variance_periods)
+
+    @property
+    def is_default(self) -> bool:
+        return not (self.arguments or self.covariates or self.breaks)
+
+    @property
     def needs_reml(self) -> bool:
         """Whether it takes more than the default methods, on data without cycle and outliers."""
         return self.is_correlated or self.trend != "smooth"
@@ -60,11 +76,15 @@ class Model:
     @property
     def arguments(self) -> dict[str, Any]:
         """Those that are not at their defaults."""
-        period = self.periods[0] if len(self.periods) == 1 else list(self.periods) or None
-        given = {"noise": self.noise, "period": period, "trend": self.trend}
-        defaults = {"noise": "independent", "period": None, "trend": "smooth", "outliers": "keep"}
-        given["outliers"] = self.outliers
-        return {name: value for name, value in given.items() if value != defaults[name]}
+        given = {
+            "noise": self.noise,
+            "period": _as_given(self.periods),
+            "trend": self.trend,
+            "outliers": self.outliers,
+            "variance_period": _as_given(self.variance_periods),
+        }
+        defaults = (None, "independent", "smooth", "keep")
+        return {name: value for name, value in given.items() if value not in defaults}
 
     def period_lengths(self, design: Design) -> tuple[float, ...]:
         """In the units of x, shortest first."""
@@ -80,6 +100,10 @@ class Model:
                 f"method={method!r} has its own model of trend and noise, and cannot honour "
                 f"{given}. Leave out method=: {call}({given})."
             )
+
+
+def _as_given(periods: tuple[Length, ...]) -> Any:
+    return periods[0] if len(periods) == 1 else list(periods) or None
 
 
 def check_length(name: str, value: Any, others: str) -> None:
