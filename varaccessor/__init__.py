@@ -7,7 +7,7 @@ from typing import Any as _Any
 
 from varaccessor import accessor as _accessor  # noqa: F401  (registers .diffvar)
 from varaccessor import datasets
-from varaccessor.engine.report import DiffvarWarning
+from varaccessor.engine.finding import DiffvarWarning
 
 __version__ = "0.1.0"
 __all__ = ["DiffvarWarning", "__version__", "datasets", "load_ipython_extension"]

@@ -85,7 +85,7 @@ def test_a_workers_warning_reaches_the_user(archive, client):
     lazy, told = archive.fillna(np.inf).diffvar.gsj("time"), threading.Event()
 
     def show(message, category, *_):
-        if category is DiffvarWarning and "±inf" in str(message):
+        if category is DiffvarWarning and "±inf" in str(message) and message.code == "infinite":
             told.set()
 
     with warnings.catch_warnings():

@@ -66,18 +66,14 @@ def test_an_error_names_its_argument(bad):
 
 def test_round_lengths_are_spelled_as_people_write_them():
     lengths = [365.2425, 7, 1, 0.5, 30, 27.32]
-    assert [eval(spell(DAYS, n)) for n in lengths] == ["1Y", "7D", "1D", "12h", "30D", "27.32D"]
-    assert [spell(MONTHS, 12), spell(MONTHS, 6), spell(DAYS, 364, 0.01)] == [
-        "'1Y'",
-        "'6MS'",
-        "'1Y'",
-    ]
-    assert spell(design_of(pd.RangeIndex(5)), 12.003, 0.01) == "12"
+    assert [spell(DAYS, n) for n in lengths] == ["1Y", "7D", "1D", "12h", "30D", "27.32D"]
+    assert [spell(MONTHS, 12), spell(MONTHS, 6), spell(DAYS, 364, 0.01)] == ["1Y", "6MS", "1Y"]
+    assert spell(design_of(pd.RangeIndex(5)), 12.003, 0.01) == 12
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.floats(1e-8, 1e6))
 def test_a_spelled_length_reads_back(length):
     for design in (DAYS, MONTHS, design_of(pd.RangeIndex(5))):
-        read = design.length(read_duration(eval(spell(design, length))))
+        read = design.length(read_duration(spell(design, length)))
         assert read == pytest.approx(length, rel=1.01e-4)

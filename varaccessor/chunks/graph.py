@@ -15,8 +15,14 @@ from numpy.typing import NDArray
 
 from varaccessor._typing import Floats, Ints
 from varaccessor.chunks.rechunk import load, whole_series
+from varaccessor.engine.finding import (
+    DiffvarWarning,
+    Finding,
+    Statement,
+    as_warning,
+)
 from varaccessor.engine.plan import Plan
-from varaccessor.engine.report import DiffvarWarning, Report, RowNames, warn
+from varaccessor.engine.report import Report, RowNames, warn
 from varaccessor.engine.run import eligible
 from varaccessor.engine.task import Field
 from varaccessor.engine.threads import serial_blas
@@ -81,7 +87,7 @@ def _apply(
     shape: tuple[int, ...],
     plan: Plan,
     rows: RowNames,
-    told: dict[str, object] | None,
+    told: dict[Finding, object] | None,
     blocks: int,
 ) -> dict[str, Floats]:
     """Serial, because dask already runs one task on each core."""
@@ -92,13 +98,9 @@ def _apply(
     if told is not None:
         # setdefault is atomic.
         ticket = object()
-        news = [
-            text
-            for cause, text in report.messages().items()
-            if told.setdefault(cause, ticket) is ticket
-        ]
+        news = [s for s in report.statements() if told.setdefault(s.finding, ticket) is ticket]
         if news:
-            _warn("\n".join(news))
+            _warn(news)
     return results
 
 
@@ -110,11 +112,11 @@ def _name_in_block(
     return plan.name(series, int(np.ravel_multi_index(position, shape)) if shape else 0)
 
 
-def _warn(message: str) -> None:
+def _warn(statements: list[Statement]) -> None:
     """A worker's warning is sent on to the user's own process."""
     distributed = sys.modules.get("distributed")
     if distributed is not None:
         with suppress(ValueError):
             distributed.get_worker()
-            return distributed.warn(message, DiffvarWarning)
-    return warn(message)
+            return distributed.warn(as_warning(statements), DiffvarWarning)
+    return warn(statements)

@@ -60,6 +60,7 @@ class Duration:
     months: float = 0.0
     name: str = "bandwidth"
     """The argument that it was given for."""
+    given: Any = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return self.text

@@ -7,6 +7,9 @@ import numpy as np
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.report import INFINITE, Report
 from varaccessor.engine.task import Batch, Task
 from varaccessor.engine.threads import run_jobs
@@ -17,10 +20,19 @@ _FEWEST = 3
 # Fewer shared rows than this, and than this share of the fullest cell's, get a warning.
 _FEW_SHARED, _SMALL_SHARE = 30, 0.25
 
-_TOO_SHORT = f"Too few points: a covariance needs at least {_FEWEST} observations of one series."
+_TOO_SHORT = Finding(
+    "too_few_points",
+    f"Too few points: a covariance needs at least {_FEWEST} observations of one series.",
+)
 _SPARSE = "Leave out the series with the most gaps, or take one pair at a time with other=."
-_DISJOINT = f"Too few points: fewer than {_FEWEST} rows have a value in every series. {_SPARSE}"
-_FEW = f"Fewer than {_FEW_SHARED} rows have a value in every series, and only they count. {_SPARSE}"
+_DISJOINT = Finding(
+    "too_few_points",
+    f"Too few points: fewer than {_FEWEST} rows have a value in every series. {_SPARSE}",
+)
+_FEW = Finding(
+    "few_shared_rows",
+    f"Fewer than {_FEW_SHARED} rows have a value in every series, and only they count. {_SPARSE}",
+)
 
 
 def run_jointly(

@@ -6,9 +6,9 @@ import os
 import threading
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from inspect import currentframe
 from typing import Any
 
@@ -16,6 +16,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.engine.finding import (
+    NO_ADVICE,
+    Advice,
+    Finding,
+    Statement,
+    as_warning,
+)
 
 Namer = Callable[[int, int], str]
 """What to call a series of the design in a cell of the cube."""
@@ -34,7 +41,9 @@ class RowNames:
 FALSE_ALARM = 0.004
 """The chance that one diagnostic flags clean data, however many series a call holds."""
 
-INFINITE = "The series holds ±inf. Replace such values with NaN to leave them out."
+INFINITE = Finding(
+    "infinite", "The series holds ±inf. Replace such values with NaN to leave them out."
+)
 
 _MOST_NAMED = 5
 _ALL_UP_TO, _SAMPLE = 200, 48
@@ -42,18 +51,12 @@ _GOLDEN = (5**0.5 - 1) / 2
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
-class DiffvarWarning(UserWarning):
-    """A result is NaN for a stated reason, or an assumption behind it clearly fails."""
-
-    __module__ = "varaccessor"
-
-
-def warn(message: str) -> None:
+def warn(statements: Iterable[Statement]) -> None:
     """Issue a DiffvarWarning that points at the user's own line."""
     level, frame = 1, currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, DiffvarWarning, stacklevel=level)
+    warnings.warn(as_warning(statements), stacklevel=level)
 
 
 @dataclass
@@ -66,13 +69,18 @@ class _Problem:
     unnamed: int = 0
     examined: int = 0
     least: float = 1.0
-    advice: Counter[str] = field(default_factory=Counter)
+    advice: Counter[Advice] = field(default_factory=Counter)
     sampled: bool = False
     """Whether only some series were looked at."""
 
     @property
     def count(self) -> int:
         return self.in_order().size + self.unnamed
+
+    @property
+    def best_advice(self) -> Advice:
+        """The commonest. Ties do not depend on the order in which threads finished."""
+        return max(sorted(self.advice, key=repr), key=self.advice.__getitem__, default=NO_ADVICE)
 
     def in_order(self) -> Ints:
         return np.unique(np.concatenate([np.empty(0, np.int64), *self.numbers]))
@@ -110,10 +118,10 @@ class Report:
         self._lock = threading.Lock()
         self._counts: Counter[str] = Counter()
         self._rolls: list[_Roll] = []
-        self._wrong_calls: list[str] = []
-        self._failures: defaultdict[str, _Problem] = defaultdict(_Problem)
-        self._diagnostics: defaultdict[str, _Problem] = defaultdict(_Problem)
-        self._notes: defaultdict[str, _Problem] = defaultdict(_Problem)
+        self._wrong_calls: list[Finding] = []
+        self._failures: defaultdict[Finding, _Problem] = defaultdict(_Problem)
+        self._diagnostics: defaultdict[Finding, _Problem] = defaultdict(_Problem)
+        self._notes: defaultdict[Finding, _Problem] = defaultdict(_Problem)
         self._roll: _Roll | None = None
         self._held: tuple[Ints, Ints] | None = None
         self.rows = RowNames()
@@ -165,16 +173,28 @@ class Report:
         with self._lock:
             self._counts["computed"] += count
 
-    def fail(self, reason: str, where: ArrayLike = 1, *, wrong_call: bool = False) -> None:
+    def fail(
+        self,
+        finding: Finding,
+        where: ArrayLike = 1,
+        *,
+        wrong_call: bool = False,
+        advice: Advice | None = None,
+    ) -> None:
         """Say why some series get NaN. ``where`` is a mask, or else a count."""
         if np.any(where):
             with self._lock:
-                self._add(self._failures[reason], np.asarray(where))
+                self._add(self._failures[finding], np.asarray(where), advice)
                 if wrong_call:
-                    self._wrong_calls.append(reason)
+                    self._wrong_calls.append(finding)
 
     def diagnose(
-        self, message: str, pvalues: ArrayLike, advice: str = "", *, sampled: bool = False
+        self,
+        finding: Finding,
+        pvalues: ArrayLike,
+        advice: Advice | None = None,
+        *,
+        sampled: bool = False,
     ) -> None:
         """Give each series' evidence against an assumption; NaN for a series not examined.
 
@@ -184,20 +204,26 @@ class Report:
         p = p if (aligned := self._aligned(p)) is None else aligned
         examined, flagged = p[~np.isnan(p)], p < FALSE_ALARM
         with self._lock:
-            problem = self._diagnostics[message]
+            problem = self._diagnostics[finding]
             problem.examined += examined.size
             problem.sampled |= sampled
-            problem.advice[advice] += int(flagged.sum())
             problem.least = examined.min(initial=problem.least)
-            if flagged.any() and self._add(problem, flagged):
+            if flagged.any() and self._add(problem, flagged, advice):
                 problem.pvalues.append(p[flagged])
 
-    def note(self, message: str, where: ArrayLike | None = None, *, sampled: bool = False) -> None:
+    def note(
+        self,
+        finding: Finding,
+        where: ArrayLike | None = None,
+        *,
+        advice: Advice | None = None,
+        sampled: bool = False,
+    ) -> None:
         """Warn of something that is certain: of the whole call, or of the series in a mask."""
         if where is None or np.any(where):
             with self._lock:
-                self._add(self._notes[message], np.asarray(0 if where is None else where))
-                self._notes[message].sampled |= sampled
+                self._add(self._notes[finding], np.asarray(0 if where is None else where), advice)
+                self._notes[finding].sampled |= sampled
 
     @property
     def has_failures(self) -> bool:
@@ -206,29 +232,37 @@ class Report:
     def raise_errors(self, *, strict: bool = False) -> None:
         """Raise if the arguments suit no series or, when ``strict``, for any failure."""
         if self._wrong_calls and not self._counts["computed"]:
-            raise ValueError(" ".join([self._wrong_calls[0], *self._notes]))
-        if strict and self._failures:
-            raise ValueError(next(iter(self._failures)))
+            first = self._wrong_calls[0]
+            causes = [(first, self._failures[first]), *self._notes.items()]
+        elif strict and self._failures:
+            causes = list(self._failures.items())[:1]
+        else:
+            return
+        raise ValueError(" ".join(_state(cause, "", p.best_advice).text for cause, p in causes))
 
-    def messages(self) -> dict[str, str]:
-        """Each problem's text, keyed by its cause."""
-        told = {text: text + self._which("This holds for", p) for text, p in self._notes.items()}
-        for reason, problem in sorted(self._failures.items(), key=lambda item: -item[1].count)[:3]:
+    def statements(self) -> list[Statement]:
+        """The most serious come first: missing results, faulty input, doubtful assumptions."""
+        told = []
+        for finding, problem in sorted(self._failures.items(), key=lambda f: -f[1].count)[:3]:
             alone = f" The result is NaN for {problem.count} series."
-            told[reason] = reason + (self._which("The result is NaN for", problem) or alone)
-        clear = {
-            m: p for m, p in sorted(self._diagnostics.items()) if p.count and self._is_clear(p)
-        }
-        advice = [max(sorted(p.advice), key=p.advice.__getitem__) for p in clear.values()]
-        for place, (message, problem) in enumerate(clear.items()):
-            is_said_later = advice[place] in advice[place + 1 :]
-            text = message + self._which("This shows in", problem)
-            told[message] = text if is_said_later else f"{text} {advice[place]}".rstrip()
+            which = self._which("The result is NaN for", problem) or alone
+            told.append(_state(finding, which, problem.best_advice))
+        for finding, problem in self._notes.items():
+            which = self._which("This holds for", problem)
+            told.append(_state(finding, which, problem.best_advice))
+        clear = [(f, p) for f, p in self._diagnostics.items() if p.count and self._is_clear(p)]
+        clear.sort(key=lambda item: item[0].text)
+        advice = [problem.best_advice for _, problem in clear]
+        for place, (finding, problem) in enumerate(clear):
+            own = advice[place]
+            if own in advice[place + 1 :]:  # said once, after the last of its causes
+                own = replace(own, text="")
+            told.append(_state(finding, self._which("This shows in", problem), own))
         return told
 
     def warn(self) -> None:
-        if told := self.messages():
-            warn("\n".join(told.values()))
+        if told := self.statements():
+            warn(told)
 
     def _aligned(self, values: np.ndarray) -> np.ndarray | None:
         """One value for each series and column of this view; None if they do not fit it."""
@@ -240,8 +274,9 @@ class Report:
         except ValueError:
             return None
 
-    def _add(self, problem: _Problem, where: np.ndarray) -> bool:
+    def _add(self, problem: _Problem, where: np.ndarray, advice: Advice | None) -> bool:
         """Record some series, and say whether it is known which they are."""
+        problem.advice[advice or NO_ADVICE] += max(int(where.sum()), 1)
         mask = self._aligned(where) if where.dtype == bool else None
         if mask is None or self._held is None or self._roll is None:
             problem.unnamed += int(where.sum())
@@ -280,3 +315,7 @@ class Report:
         allowed = expected + 3 * np.sqrt(expected) + 1 + np.log10(self._blocks)
         beyond_chance = problem.least < FALSE_ALARM / (examined * self._blocks) ** 3
         return bool(problem.count > allowed or beyond_chance)
+
+
+def _state(finding: Finding, which: str, advice: Advice) -> Statement:
+    return Statement(finding, f"{finding.text}{which} {advice.text}".rstrip(), advice)

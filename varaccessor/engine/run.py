@@ -14,6 +14,9 @@ import numpy as np
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import LONG, Design, cached
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.joint import run_jointly
 from varaccessor.engine.repeats import find_repeats
 from varaccessor.engine.report import INFINITE, Report
@@ -34,7 +37,9 @@ _RAGGED_VALUES = 130_000
 # Cells that are read in place at once, and the fewest that are worth compiling a kernel for.
 _STRIP, _LEAST_IN_PLACE = 5120, 1024
 
-EMPTY = "Too few points: the series is empty, and every method needs at least 2."
+EMPTY = Finding(
+    "too_few_points", "Too few points: the series is empty, and every method needs at least 2."
+)
 
 
 @dataclass(frozen=True)
@@ -75,9 +80,9 @@ def eligible(
 ) -> Bools:
     """Which series meet every precondition. The others are reported, for the first missed."""
     keep, misses = _misses(design, preconditions)
-    for message, missed, wrong_call in misses:
+    for finding, missed, wrong_call in misses:
         where = np.broadcast_to(missed[:, None], (missed.size, cells))
-        report.fail(message, where, wrong_call=wrong_call)
+        report.fail(finding, where, wrong_call=wrong_call)
     report.succeed(int(keep.sum()) * cells)
     return keep
 
@@ -85,9 +90,12 @@ def eligible(
 @cached
 def _misses(
     design: Design, preconditions: tuple[Precondition, ...]
-) -> tuple[Bools, list[tuple[str, Bools, bool]]]:
+) -> tuple[Bools, list[tuple[Finding, Bools, bool]]]:
     keep, misses = np.ones(design.n_series, bool), []
-    for precondition in (Precondition(_finite_x, INFINITE), *preconditions):
+    for precondition in (
+        Precondition(_finite_x, INFINITE.text, code=INFINITE.code),
+        *preconditions,
+    ):
         if not keep.any():
             break
         with np.errstate(all="ignore"):
@@ -97,7 +105,8 @@ def _misses(
             message = text if isinstance(text, str) else text(design.select(~met)[0])
             before = keep.copy()
             keep[keep] = met
-            misses.append((message, before & ~keep, precondition.wrong_call))
+            finding = Finding(precondition.code, message)
+            misses.append((finding, before & ~keep, precondition.wrong_call))
             design = design.select(met)[0]
     return keep, misses
 

@@ -12,6 +12,9 @@ from varaccessor._typing import Floats, Ints
 from varaccessor.engine import artefacts
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.report import Report
 
 _ALL_UP_TO = 64
@@ -57,7 +60,7 @@ def tell_of_repeats(report: Report, found: list[tuple[int, Ints, Ints]]) -> None
         "Each is counted once."
     )
     for series, cells, _ in found:
-        report.about(np.array([series]), cells[None]).note(message, True)
+        report.about(np.array([series]), cells[None]).note(Finding("repeated_rows", message), True)
 
 
 def screen(design: Design, cube: Cube, report: Report, results: Floats | None) -> None:
@@ -73,7 +76,7 @@ def screen(design: Design, cube: Cube, report: Report, results: Floats | None) -
             kind, message = _examine(design, cube, series, cell, whole, report.rows.shift_axis)
         if message and said.setdefault(kind, message) == message:
             view = report.about(np.array([series]), np.array([[cell]]))
-            view.note(message, True, sampled=chosen.size < total)
+            view.note(Finding(kind.split()[0], message), True, sampled=chosen.size < total)
 
 
 def _sample(total: int, results: Floats | None) -> Ints:
@@ -115,7 +118,9 @@ def _examine(
     if not y.size:
         return "", ""
     if (value := artefacts.fill_value(ordered)) is not None:
-        return f"fill {value}" if abs(value) >= 99 else "fill", _FILL.format(value=value)
+        return f"fill_value {value}" if abs(value) >= 99 else "fill_value", _FILL.format(
+            value=value
+        )
 
     if design.sites is not None:  # a field has its own check, of smoothed noise
         return "", ""
@@ -124,17 +129,17 @@ def _examine(
     if not (keep := np.append(True, x[1:] != x[:-1])).all():  # replicates may well be equal
         x, y = x[keep], y[keep]
     if artefacts.is_held(y, ordered):
-        return "held", _HELD.format(axis=axis)
+        return "held_values", _HELD.format(axis=axis)
     if (value := artefacts.inserted_value(ordered)) is not None:
-        return "inserted", _INSERTED.format(value=value)
+        return "inserted_value", _INSERTED.format(value=value)
     if y.size > 2 and np.ptp(slopes := np.diff(y) / np.diff(x)) < 1e-6 * abs(slopes[0]):
         return "", ""
     if artefacts.is_interpolated(y):
-        return "line", _INTERPOLATED + _UNDO_INTERPOLATION.format(axis=axis, bend=0.01)
+        return "interpolated", _INTERPOLATED + _UNDO_INTERPOLATION.format(axis=axis, bend=0.01)
     if (design.days_per_unit or 1) > 1 and artefacts.is_interpolated(y, months=True):
-        return "line", _INTERPOLATED + _UNDO_INTERPOLATION.format(axis=axis, bend=0.11)
+        return "interpolated", _INTERPOLATED + _UNDO_INTERPOLATION.format(axis=axis, bend=0.11)
     if y.size > 2 and np.ptp(np.diff(x)) > 0 and artefacts.is_interpolated(y, x):
-        return "line", _INTERPOLATED + "."
+        return "interpolated", _INTERPOLATED + "."
     return "", ""
 
 

@@ -8,13 +8,14 @@ _PER_DAY = {"D": 1, "h": 24, "min": 1440, "s": 86_400, "ms": 86_400e3, "us": 86_
 _MOST_UNITS = 99
 
 
-def spell(design: Design, length: float, tolerance: float = 1e-4) -> str:
-    """Python source for a length in x's units: ``'1Y'``, ``'7D'`` or ``12.5``.
+def spell(design: Design, length: float, tolerance: float = 1e-4) -> str | float:
+    """A length in x's units as an argument: ``"1Y"``, ``"7D"`` or ``12.5``.
 
     It is the roundest form that lies within the relative ``tolerance``.
     """
     if design.days_per_unit is None:
-        return _shortest(length, tolerance)
+        text = _shortest(length, tolerance)
+        return int(text) if text.isdecimal() else float(text)
     days = length * design.days_per_unit
     years = days / design.days_per_year
     counts = {"Y": years, "MS": 12 * years} | {unit: days * n for unit, n in _PER_DAY.items()}
@@ -23,10 +24,10 @@ def spell(design: Design, length: float, tolerance: float = 1e-4) -> str:
     for unit, count in counts.items():
         is_whole = abs(round(count) - count) <= tolerance * count
         if is_whole and (count <= _MOST_UNITS or unit in ("Y", "D")):
-            return f"'{round(count)}{unit}'"
+            return f"{round(count)}{unit}"
     fixed = [unit for unit in _PER_DAY if counts[unit] >= 1] or ["us"]
     unit = fixed[0] if design.days_per_unit == 1 else "MS"
-    return f"'{_shortest(counts[unit], tolerance)}{unit}'"
+    return f"{_shortest(counts[unit], tolerance)}{unit}"
 
 
 def _shortest(number: float, tolerance: float) -> str:

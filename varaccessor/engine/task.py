@@ -88,6 +88,7 @@ class Precondition:
     """The cause and the fix. A function is given the series that missed."""
     wrong_call: bool = False
     """Whether the arguments are at fault, so that it is an error if no series is left."""
+    code: str = "too_few_points"
 
 
 @dataclass(frozen=True)

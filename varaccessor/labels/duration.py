@@ -48,7 +48,7 @@ def read_duration(value: Any, name: str = "bandwidth") -> Any:
             f"{name}={value!r} is out of range. A duration is a positive number of years, months, "
             "weeks, days or less, such as '1Y', '6MS', '30D' or '12h'."
         )
-    return Duration(seconds / 86_400, repr(value), months, name)
+    return Duration(seconds / 86_400, repr(value), months, name, value)
 
 
 def _months_and_seconds(value: Any) -> tuple[float, float]:

@@ -10,6 +10,10 @@ import numpy as np
 import pandas as pd
 
 from varaccessor._typing import Bools, Ints
+from varaccessor.engine.finding import (
+    Advice,
+    Finding,
+)
 from varaccessor.engine.report import Report
 from varaccessor.labels.layout import factorize
 
@@ -116,7 +120,6 @@ def are_date_parts(levels: Sequence[pd.Index]) -> bool:
 
 def report_unlabelled(argument: str, codes: Sequence[Ints], report: Report) -> None:
     if any(one.size and one.max() < 0 for one in codes):
-        report.fail(
-            f"No row has a label in {argument}=, so every row is left out. "
-            f"Fill in the labels, or leave out {argument}=."
-        )
+        text = f"No row has a label in {argument}=, so every row is left out."
+        advice = Advice(f"Fill in the labels, or leave out {argument}=.", ((argument, None),))
+        report.fail(Finding("no_labels", text), advice=advice)

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varaccessor.engine.finding import (
+    Advice,
+    Finding,
+)
 from varaccessor.engine.report import Report
 from varaccessor.labels.axis import Axis, as_index
 from varaccessor.labels.clock import read_clock
@@ -41,11 +45,12 @@ def note_coded_dates(layout: Layout, report: Report) -> None:
         return
     if pd.to_datetime(numbers.astype(str), format=form, errors="coerce").notna().all():
         whole = "(100 * x).round()" if decimal else "x"
-        report.note(
+        text = (
             f"x looks like dates written as numbers, such as {axis.raw[0]}, whose steps jump at "
             "the end of each year or month. Convert it: "
             f"pd.to_datetime({whole}.astype(int).astype(str), format={form!r})."
         )
+        report.note(Finding("coded_dates", text))
 
 
 def note_contradicted_counter(
@@ -71,10 +76,12 @@ def note_contradicted_counter(
                 return
             contradicting.append(name)
     if contradicting:
-        report.note(
-            f"The rows are taken in the order of a bare counter, which the times in "
-            f"{contradicting[0]!r} contradict. Use dim={contradicting[0]!r}."
+        name = contradicting[0]
+        text = (
+            "The rows are taken in the order of a bare counter, which the times in "
+            f"{name!r} contradict."
         )
+        report.note(Finding("row_order", text), advice=Advice.of(f"Use dim={name!r}.", dim=name))
 
 
 def _agrees(layout: Layout, times: Axis) -> bool:

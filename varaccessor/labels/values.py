@@ -10,6 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from varaccessor.engine.finding import (
+    Finding,
+)
+
 Column: TypeAlias = pd.Series | pd.Index
 
 _SAMPLE = 1000
@@ -116,8 +120,8 @@ def not_numbers(column: Column, name: Hashable) -> str:
     )
 
 
-def skipped(column: pd.Series, name: Hashable) -> str:
-    return f"Left out: {not_numbers(column, name)}"
+def skipped(column: pd.Series, name: Hashable) -> Finding:
+    return Finding("skipped_column", f"Left out: {not_numbers(column, name)}")
 
 
 def as_numbers(column: Column, name: Hashable) -> NDArray[Any]:
@@ -170,10 +174,10 @@ def without_fills(values: NDArray[Any], fills: tuple[float, ...]) -> NDArray[Any
     return values
 
 
-def packed(attrs: Mapping[Any, Any], name: Hashable) -> str | None:
+def packed(attrs: Mapping[Any, Any], name: Hashable) -> Finding | None:
     """The warning for values that were read without their scale."""
     is_packed = np.any(np.asarray(attrs.get("scale_factor", 1)) != 1)
-    return _PACKED.format(name=describe(name, "The data")) if is_packed else None
+    return Finding("packed", _PACKED.format(name=describe(name, "The data"))) if is_packed else None
 
 
 def unknown(argument: str, name: Any, choices: Iterable[Hashable]) -> ValueError:

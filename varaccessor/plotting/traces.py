@@ -13,7 +13,12 @@ import numpy as np
 import pandas as pd
 
 from varaccessor._typing import Ints
-from varaccessor.engine.report import DiffvarWarning, warn
+from varaccessor.engine.finding import (
+    DiffvarWarning,
+    Finding,
+    Statement,
+)
+from varaccessor.engine.report import warn
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, Part, split
 from varaccessor.plotting.style import COLORS, Quantity, show_label
@@ -102,7 +107,7 @@ def key_text(key: dict[Hashable, Any], names: Collection[Hashable]) -> str:
 def for_each(traces: list[Trace], compute: Callable[[Trace], Result]) -> list[tuple[Trace, Result]]:
     """Each series with its result. One that fails is left out with a warning, unless all do."""
     done, failed, names = [], [], varying(traces)
-    told: dict[str, list[str]] = {}
+    told: dict[Statement, list[str]] = {}
     for trace in traces:
         name = key_text(trace.key, names)
         try:
@@ -112,27 +117,32 @@ def for_each(traces: list[Trace], compute: Callable[[Trace], Result]) -> list[tu
             failed.append((name, error))
     if not done:
         raise failed[0][1]
-    lines = [f"{name} is not drawn. {error}" for name, error in failed]
+    lines = [
+        Statement(Finding("not_drawn", str(error)), f"{name} is not drawn. {error}")
+        for name, error in failed
+    ]
     lines += [
-        f"{line} This shows in {'; '.join(n)}." if names else line for line, n in told.items()
+        replace(line, text=f"{line.text} This shows in {'; '.join(n)}.") if names else line
+        for line, n in told.items()
     ]
     if lines:
-        warn("\n".join(lines))
+        warn(lines)
     return done
 
 
 @contextmanager
-def _listening(told: dict[str, list[str]], name: str) -> Iterator[None]:
+def _listening(told: dict[Statement, list[str]], name: str) -> Iterator[None]:
     """Note which series each of our warnings is about, so that a plot warns once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DiffvarWarning)
         yield
     for one in caught:
-        if not issubclass(one.category, DiffvarWarning):
+        if not isinstance(one.message, DiffvarWarning):
             warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
             continue
         # The advice must fit the user's own call, not the one made here.
-        for line in _OUR_AXES.sub("(..., ", str(one.message)).splitlines():
+        for statement in one.message._findings:
+            line = replace(statement, text=_OUR_AXES.sub("(..., ", statement.text))
             if name not in told.setdefault(line, []):
                 told[line].append(name)
 

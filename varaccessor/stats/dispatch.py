@@ -101,7 +101,11 @@ def _build(
         return options.call(method, factory(methods[method]), settings, **common)
     call.model.refuse_for(call.name, method)
     task = options.call(method, factory(methods[method]), settings, **common)
-    return task if methods is FUNCTIONS else assuming_independent_members(task, call.changed())
+    if methods is FUNCTIONS:
+        return task
+    without = dict.fromkeys(["method", *settings])
+    advice = call.advice("Use the default method, which allows for that: {call}.", **without)
+    return assuming_independent_members(task, advice)
 
 
 def _kim_and_zhu(call: Call, settings: dict[str, Any]) -> Task:

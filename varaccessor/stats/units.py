@@ -7,6 +7,9 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import cached
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch, Field, Results
 from varaccessor.kernels.magnitude import largest_magnitudes
@@ -15,13 +18,15 @@ from varaccessor.kernels.magnitude import largest_magnitudes
 _SAFE_EXPONENT = 180
 _MANY_COLUMNS = 8
 _POWERS = {"y": 1, "y2": 2}
-_TOO_LARGE = (
+_TOO_LARGE = Finding(
+    "overflow",
     "The variance is too large for float64, and is given as inf. If the largest values are fill "
-    "values, replace them with NaN. Otherwise use a larger unit, such as data / 1e160."
+    "values, replace them with NaN. Otherwise use a larger unit, such as data / 1e160.",
 )
-_TOO_SMALL = (
+_TOO_SMALL = Finding(
+    "underflow",
     "The variance is too small for float64, and is rounded towards 0. "
-    "Use a smaller unit, such as data * 1e160."
+    "Use a smaller unit, such as data * 1e160.",
 )
 
 
@@ -66,8 +71,8 @@ def in_safe_units(
 def note_out_of_range(report: Report, results: Floats, where: Bools) -> None:
     """``where`` says which results are neither zero nor infinite in truth."""
     size = np.abs(np.atleast_2d(results))
-    for message, out in ((_TOO_LARGE, np.isinf(size)), (_TOO_SMALL, size < np.finfo(float).tiny)):
-        report.note(message, out & where)
+    for finding, out in ((_TOO_LARGE, np.isinf(size)), (_TOO_SMALL, size < np.finfo(float).tiny)):
+        report.note(finding, out & where)
 
 
 def in_unit_range(y: Floats) -> Floats:

@@ -5,32 +5,50 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from varaccessor.engine.design import Duration
+from varaccessor.engine.finding import Advice
 from varaccessor.stats.model.specification import Model
 
 _MODEL_ORDER = ("noise", "period", "trend", "outliers")
+_MOST_WRITTEN = 8
 
 
 @dataclass(frozen=True)
 class Call:
     name: str
-    arguments: tuple[str, ...]
-    """Those beside the model's, as source text."""
+    arguments: tuple[tuple[str, str], ...]
+    """The names and the source text of those beside the model's."""
     model: Model
 
     @classmethod
     def of(cls, name: str, model: Model, dim: Any = None, **others: Any) -> Call:
-        named = (f"{key}={_source(value)}" for key, value in others.items() if value is not None)
-        return cls(name, (*([] if dim is None else [_source(dim)]), *named), model)
+        given = ({"dim": dim} | others).items()
+        return cls(name, tuple((key, _source(v)) for key, v in given if v is not None), model)
 
-    def changed(self, **sources: str) -> str:
-        """The call with some of the model's arguments replaced by source text."""
-        given = {name: repr(value) for name, value in self.model.arguments.items()} | sources
-        model = (f"{name}={given[name]}" for name in _MODEL_ORDER if name in given)
-        return f"{self.name}({', '.join([*self.arguments, *model])})"
+    def changed(self, **keywords: Any) -> str:
+        """The call as source text, with these keywords. None leaves one out."""
+        values = self.model.arguments | keywords
+        sources = dict(self.arguments) | {name: _source(value) for name, value in values.items()}
+        kept = [name for name in sources if values.get(name, ...) is not None]
+        kept.sort(key=lambda name: _MODEL_ORDER.index(name) if name in _MODEL_ORDER else -1)
+        positional = [sources[name] for name in kept if name == "dim"]
+        named = [f"{name}={sources[name]}" for name in kept if name != "dim"]
+        return f"{self.name}({', '.join(positional + named)})"
+
+    def advice(self, template: str = "Use {call}.", **keywords: Any) -> Advice:
+        """The advice to make this call with these keywords."""
+        text = template.replace("{call}", self.changed(**keywords))
+        return Advice.of(text, **{name: _as_given(value) for name, value in keywords.items()})
+
+
+def _as_given(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_as_given(part) for part in value]
+    return value.given if isinstance(value, Duration) else value
 
 
 def _source(value: Any) -> str:
-    """Names are written out. Arrays and groupers are left for the user to repeat."""
+    """Names and lengths are written out. Arrays and groupers are left for the user to repeat."""
     parts = value if isinstance(value, list | tuple) else [value]
-    is_plain = len(parts) < 9 and all(type(part) in (str, int, float) for part in parts)
-    return repr(value) if is_plain else "..."
+    is_plain = all(type(part) in (str, int, float, bool, Duration) for part in parts)
+    return repr(value) if is_plain and len(parts) <= _MOST_WRITTEN else "..."

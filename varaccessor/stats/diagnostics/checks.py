@@ -5,11 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
+from varaccessor.engine.finding import (
+    NO_ADVICE,
+    Advice,
+    Finding,
+)
 from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.spelling import spell
 from varaccessor.engine.task import Batch, Results, Task
@@ -23,11 +29,12 @@ from varaccessor.stats.scalar.residual_moments import residual_moments
 from varaccessor.stats.tuning import diagnostics as tuning
 from varaccessor.stats.units import in_unit_range
 
-OUTLIERS = "Outliers or jumps clearly inflate the noise variance."
-CYCLE = "The series has a cycle, which counts as noise unless period= names it."
-AUTOCORRELATED = (
+OUTLIERS = Finding("outliers", "Outliers or jumps clearly inflate the noise variance.")
+CYCLE = Finding("cycle", "The series has a cycle, which counts as noise unless period= names it.")
+AUTOCORRELATED = Finding(
+    "autocorrelation",
     "The noise is clearly autocorrelated. This call assumes independent noise, so it misses a part "
-    "of the variance and overstates its own precision."
+    "of the variance and overstates its own precision.",
 )
 # A residual this far out, in variances, has its series examined even outside the sample.
 _SUSPECT_SQUARE, _SUSPECTS = 45.0, 2
@@ -74,14 +81,15 @@ class Checks:
     def _keeps_outliers(self) -> bool:
         return not (self.robust or self.call.model.drops_outliers)
 
-    def _examine(self, series: Batch) -> tuple[dict[str, float], str]:
+    def _examine(self, series: Batch) -> tuple[dict[Finding, float], Advice]:
         """The evidence for each cause, and one piece of advice that deals with them all."""
         model, design = self.call.model, series.design
         is_short = design.run_sizes.max() < LEAST_POINTS
         outliers = find_outliers(series.merged if is_short else series)
         runs = runs_of(series if is_short else _without(series, outliers))
         periods = _new_periods(runs[0], design, model.period_lengths(design))
-        pvalues, changes, with_cycles = {}, {}, runs
+        changes: dict[str, Any] = {}
+        pvalues, with_cycles = {}, runs
         if periods:
             runs, shares = _without_cycles(runs, periods, 4 if self._is_curve else 2)
             if not is_short and outliers.pvalue < FALSE_ALARM:  # a sharp cycle looks like spikes
@@ -93,7 +101,7 @@ class Checks:
                 # A smooth wave may as well be trend, and removing it leaves a hole in the spectrum.
                 pvalues[AUTOCORRELATED] = autocorrelation_pvalue(with_cycles)
             if pvalues[AUTOCORRELATED] < FALSE_ALARM:
-                changes["noise"] = "'correlated'"
+                changes["noise"] = "correlated"
         pvalues[CYCLE] = 1.0
         if periods:
             # A smooth cycle is as good as trend to differences, but not to a stiff spline.
@@ -101,7 +109,7 @@ class Checks:
             material = [p for p, w in zip(periods, weights, strict=True) if w > tuning.MATERIAL]
             material = [period for period in material if period.pvalue < FALSE_ALARM]
             if material:
-                changes["period"] = self._period_source(design, material)
+                changes["period"] = self._periods(design, material)
                 pvalues[CYCLE] = min(period.pvalue for period in material)
         is_material = outliers.excess > tuning.MATERIAL * design.x.size or self._is_local(outliers)
         pvalues[OUTLIERS] = outliers.pvalue if is_material and not self.robust else 1.0
@@ -117,23 +125,24 @@ class Checks:
         """A curve is spoilt near an outlier, however long the series."""
         return self._is_curve and outliers.excess > tuning.LOCALLY_MATERIAL
 
-    def _period_source(self, design: Design, found: list[Period]) -> str:
-        texts = [repr(period) for period in self.call.model.periods]
-        texts += [spell(design, period.length, period.tolerance / 3) for period in found]
-        return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
+    def _periods(self, design: Design, found: list[Period]) -> Any:
+        new = [spell(design, period.length, period.tolerance / 3) for period in found]
+        periods = [*self.call.model.periods, *new]
+        return periods[0] if len(periods) == 1 else periods
 
-    def _advice(self, changes: dict[str, str], outliers: Outliers | None) -> str:
+    def _advice(self, changes: dict[str, Any], outliers: Outliers | None) -> Advice:
         if outliers is not None and outliers.spikes.size and not self.call.model.drops_outliers:
-            changes["outliers"] = "'drop'"
+            changes["outliers"] = "drop"
         if self.robust and changes:
-            changes["outliers"] = "'drop'"
-        advice = [f"Use {self.call.changed(**changes)}."] if changes else []
+            changes["outliers"] = "drop"
+        advice, more = self.call.advice(**changes) if changes else NO_ADVICE, ""
         if outliers is not None and self.call.name == "estimate" and not self.call.model.arguments:
             if outliers.jumps.size or changes.keys() == {"outliers"}:
-                advice.append("robust() and estimate(method='robust') leave out spikes and jumps.")
+                more = "robust() and estimate(method='robust') leave out spikes and jumps."
+                advice = advice if changes else Advice.of("", method="robust")
         elif outliers is not None and outliers.jumps.size:
-            advice.append("Label the stretches between jumps, and pass those labels as group=.")
-        return " ".join(advice)
+            more = "Label the stretches between jumps, and pass those labels as group=."
+        return replace(advice, text=f"{advice.text} {more}".strip())
 
 
 def _without(series: Batch, outliers: Outliers) -> Batch:

@@ -7,6 +7,10 @@ import numpy as np
 from varaccessor._lazy import importing
 from varaccessor._typing import Floats
 from varaccessor.engine.design import Design
+from varaccessor.engine.finding import (
+    Advice,
+    Finding,
+)
 from varaccessor.engine.task import Batch
 from varaccessor.stats import catalog, options
 from varaccessor.stats.estimator import Estimate, Estimator
@@ -15,13 +19,15 @@ from varaccessor.stats.scalar.residual_moments import kurtosis, residual_moments
 
 KINDS = ("adjusted", "normal", "chi2", "conservative")
 
-_NOT_POSITIVE = (
+_NOT_POSITIVE = Finding(
+    "not_positive",
     "The estimate is not positive, so it has no interval: the bandwidth is too wide for the trend. "
-    "Use a smaller one, or method='auto'."
+    "Use a smaller one, or method='auto'.",
 )
-_UNBOUNDED = (
-    "interval='normal' has no upper limit on so few points, and gives inf. Use interval='adjusted'."
+_UNBOUNDED = Finding(
+    "unbounded_interval", "interval='normal' has no upper limit on so few points, and gives inf."
 )
+_ADJUST = Advice.of("Use interval='adjusted'.", interval="adjusted")
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Interval:
         variance = np.where(clipped | (fit.variance < 0), np.nan, fit.variance)
         if self.kind == "normal":
             margin = -ndtri(tail) * np.sqrt(relative)
-            batch.report.note(_UNBOUNDED, margin >= 1)
+            batch.report.note(_UNBOUNDED, margin >= 1, advice=_ADJUST)
             lower, upper = 1 / (1 + margin), 1 / np.maximum(1 - margin, 0.0)
         else:
             lower, upper = (dof / 2 / gammaincinv(dof / 2, p) for p in (1 - tail, tail))

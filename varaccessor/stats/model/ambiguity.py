@@ -6,6 +6,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from varaccessor._typing import Bools, Floats
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.report import FALSE_ALARM, Report
 from varaccessor.engine.spelling import spell
 from varaccessor.stats.diagnostics.call import Call
@@ -13,13 +16,15 @@ from varaccessor.stats.model.fit import ModelFit
 from varaccessor.stats.model.pieces import KNOTS_PER_WAVELENGTH, typical_step
 from varaccessor.stats.tuning import model as tuning
 
-AMBIGUOUS = (
+AMBIGUOUS = Finding(
+    "ambiguous_trend",
     "Trend and noise cannot be told apart here: slow swings could belong to either, and the "
-    "result depends on which."
+    "result depends on which.",
 )
-MISFIT = (
+MISFIT = Finding(
+    "autocorrelation",
     "What this trend leaves is clearly autocorrelated, but the call assumes independent noise, so "
-    "it overstates its own precision."
+    "it overstates its own precision.",
 )
 _MATERIAL_CORRELATION = 0.1
 
@@ -29,15 +34,15 @@ def diagnose_fit(call: Call, fit: ModelFit, report: Report) -> None:
     if model.is_correlated and model.trend == "smooth":
         length = max(design.spans.max() / 3, 2 * KNOTS_PER_WAVELENGTH * typical_step(design) / 0.9)
         length = max(length, 1.25 * max(model.period_lengths(design), default=0.0))
-        advice = (
-            "Say how short a wave still counts as trend, as in "
-            f"{call.changed(trend=spell(design, length, 0.1))}, or count every swing as noise "
-            "with trend='linear'."
+        advice = call.advice(
+            "Say how short a wave still counts as trend, as in {call}, or count every swing as "
+            "noise with trend='linear'.",
+            trend=spell(design, length, 0.1),
         )
         pvalues = np.where(is_ambiguous(fit), FALSE_ALARM / 2, 1.0)
         report.diagnose(AMBIGUOUS, pvalues[None], advice)
     elif model.trend != "smooth" and not model.is_correlated:
-        advice = f"Use {call.changed(noise=repr('correlated'))}."
+        advice = call.advice(noise="correlated")
         report.diagnose(MISFIT, np.where(fit.is_exact, np.nan, _lag_one_pvalue(fit))[None], advice)
 
 

@@ -36,10 +36,10 @@ def preconditions(call: str, model: Model) -> tuple[Precondition, ...]:
     return (
         Precondition(_has_rows, few),
         Precondition(_has_extent, flat),
-        Precondition(partial(_spans_periods, model), short, wrong_call=True),
-        Precondition(partial(_sees_periods, model), _unseen, wrong_call=True),
-        Precondition(partial(_resolves_trend, model), _unresolved, wrong_call=True),
-        Precondition(partial(_separates_cycle, model), swallowed, wrong_call=True),
+        Precondition(partial(_spans_periods, model), short, wrong_call=True, code="period"),
+        Precondition(partial(_sees_periods, model), _unseen, wrong_call=True, code="period"),
+        Precondition(partial(_resolves_trend, model), _unresolved, wrong_call=True, code="trend"),
+        Precondition(partial(_separates_cycle, model), swallowed, wrong_call=True, code="period"),
         Precondition(partial(_leaves_residuals, model), few),
     )
 
@@ -67,7 +67,7 @@ def _sees_periods(model: Model, design: Design) -> Bools:
 def _unseen(design: Design) -> str:
     step = spell(design, typical_step(design), 0.01)
     return (
-        f"The series has a step of {step}, and so meets the cycle of period= in one phase only. "
+        f"The series has a step of {step!r}, and so meets the cycle of period= in one phase only. "
         "Leave out that period, or give one that is longer than the step."
     )
 
@@ -82,7 +82,7 @@ def _unresolved(design: Design) -> str:
     least = spell(design, _LEAST_TREND_STEPS * typical_step(design), 0.01)
     return (
         f"trend= is out of range: a trend with waves of under {_LEAST_TREND_STEPS} steps would "
-        f"follow the noise. Give at least trend={least}."
+        f"follow the noise. Give at least trend={least!r}."
     )
 
 

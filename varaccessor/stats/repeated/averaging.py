@@ -20,7 +20,7 @@ def averaging(*, bandwidth: Any = "cbrt", clip: bool = True) -> Estimator:
     rule = Bandwidth(bandwidth)
     preconditions = (
         *rule.preconditions("averaging", merged=True),
-        Precondition(_is_balanced, _unbalanced, wrong_call=True),
+        Precondition(_is_balanced, _unbalanced, wrong_call=True, code="unbalanced"),
     )
     fit = partial(_fit_means, rule, options.flag("clip", clip))
     return Estimator(

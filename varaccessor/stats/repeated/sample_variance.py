@@ -18,7 +18,7 @@ def sample_variance() -> Estimator:
     )
     preconditions = (
         Precondition(_has_two_rows, _TOO_FEW),
-        Precondition(_has_replicates, message, wrong_call=True),
+        Precondition(_has_replicates, message, wrong_call=True, code="no_replicates"),
     )
     return Estimator(
         "sample_variance", _fit_within, preconditions, needs_replicates=True, shares_trend=True

@@ -5,6 +5,9 @@ import numpy as np
 from varaccessor._lazy import importing
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, cached
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import member_deviations
@@ -13,9 +16,10 @@ from varaccessor.stats.scalar.gsj import line_variance
 from varaccessor.stats.scalar.residual_moments import heteroscedasticity
 from varaccessor.stats.tuning import scalar as tuning
 
-_MESSAGE = (
+_MESSAGE = Finding(
+    "members_differ",
     "The members of the group clearly do not share one trend, and this method counts what "
-    "separates them as noise. Use partitioning, which lets each member keep its own trend."
+    "separates them as noise. Use partitioning, which lets each member keep its own trend.",
 )
 
 

@@ -4,11 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varaccessor._typing import Ints
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch
 
-_MESSAGE = (
+_MESSAGE = Finding(
+    "short_member",
     "A member of the group is too short for this method, and its rows are left out. "
-    "Missing values can make such a member, and so can a label with a typing error or a space."
+    "Missing values can make such a member, and so can a label with a typing error or a space.",
 )
 
 

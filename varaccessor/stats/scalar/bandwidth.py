@@ -48,7 +48,10 @@ class Bandwidth:
         if isinstance(self.rule, str):
             return (enough,)
         fits = Precondition(
-            partial(self._fits, merged), partial(self._misfit, merged), wrong_call=True
+            partial(self._fits, merged),
+            partial(self._misfit, merged),
+            wrong_call=True,
+            code="bandwidth",
         )
         return enough, fits
 

@@ -7,12 +7,17 @@ import numpy as np
 
 from varaccessor._typing import Floats
 from varaccessor.engine.design import Design, cached
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch
 from varaccessor.stats.estimator import Estimate, Estimator, Form, traces
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
 
-_NO_NEIGHBOURS = "No two points lie within the bandwidth of each other. Give a larger bandwidth."
+_NO_NEIGHBOURS = Finding(
+    "bandwidth", "No two points lie within the bandwidth of each other. Give a larger bandwidth."
+)
 
 
 def covariate_matched(*, bandwidth: Any = "cbrt") -> Estimator:

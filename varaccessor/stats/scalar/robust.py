@@ -6,6 +6,9 @@ from functools import partial
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.tails import trimmed_squares
 from varaccessor.stats import options
@@ -21,9 +24,10 @@ from varaccessor.stats.scalar.gsj import (
 from varaccessor.stats.scalar.residual_moments import residual_moments
 from varaccessor.stats.tuning import scalar as tuning
 
-_MOSTLY_EQUAL = (
+_MOSTLY_EQUAL = Finding(
+    "mostly_equal",
     "Most values are equal, as dry days or readings at a limit are, so robust takes the others "
-    "for outliers, and may be far too low. Use gsj() or estimate(), which keep them."
+    "for outliers, and may be far too low. Use gsj() or estimate(), which keep them.",
 )
 
 

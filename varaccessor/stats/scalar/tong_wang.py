@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from varaccessor._typing import Floats
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, traces
@@ -15,9 +18,10 @@ from varaccessor.stats.scalar.bandwidth import Bandwidth
 from varaccessor.stats.scalar.gsj import SPACINGS
 from varaccessor.stats.scalar.in_place import pairwise
 
-_ONE_DISTANCE = (
+_ONE_DISTANCE = Finding(
+    "bandwidth",
     "The pairs within the bandwidth all lie at one distance, so no line can be fitted to them. "
-    "Give a larger bandwidth."
+    "Give a larger bandwidth.",
 )
 
 

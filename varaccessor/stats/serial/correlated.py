@@ -5,6 +5,9 @@ from functools import partial
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import options
@@ -19,18 +22,21 @@ _DIED_OUT = 0.04
 _STILL_STRONG = 0.3
 
 _ANY_FORM = "estimate(noise='correlated')"
-_PERSISTENT = (
+_PERSISTENT = Finding(
+    "persistent",
     "The correlation does not die out within the lags that the series allows, so the noise cannot "
     f"be told from the trend and correlated() is unreliable. Use {_ANY_FORM}. If there is a cycle, "
-    "name it there with period=."
+    "name it there with period=.",
 )
-_NO_MODEL = (
+_NO_MODEL = Finding(
+    "not_stationary",
     "No stationary autoregression of this order fits the semivariances: the series is too smooth "
-    f"or too short for its lags. Use {_ANY_FORM}, which needs no order."
+    f"or too short for its lags. Use {_ANY_FORM}, which needs no order.",
 )
-_MISFIT = (
+_MISFIT = Finding(
+    "wrong_order",
     "An autoregression of this order does not fit the variogram, so the variance may be far off. "
-    f"Use {_ANY_FORM}, which needs no order."
+    f"Use {_ANY_FORM}, which needs no order.",
 )
 
 

@@ -5,12 +5,17 @@ from itertools import pairwise
 import numpy as np
 
 from varaccessor._typing import Floats
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats.scalar.difference_sequence import applications
 from varaccessor.stats.scalar.gsj import line_residuals
 
 _SAFE = 1e-250, 1e250
-_OUT_OF_RANGE = "The covariance is beyond the range of float64. Rescale the values."
+_OUT_OF_RANGE = Finding(
+    "overflow", "The covariance is beyond the range of float64. Rescale the values."
+)
 
 
 def cov() -> Task:

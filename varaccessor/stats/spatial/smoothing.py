@@ -5,6 +5,9 @@ import math
 import numpy as np
 
 from varaccessor._typing import Floats
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch
 from varaccessor.stats.spatial.stencil import Pairs
 from varaccessor.stats.tuning import spatial as tuning
@@ -23,7 +26,7 @@ def diagnose_smoothing(batch: Batch, members: list[tuple[Floats, list[Pairs]]]) 
     excess, energy, variance = totals.swapaxes(0, 1)
     z = np.where(excess > tuning.SMOOTHED * energy, excess / np.sqrt(variance), 0.0).max(axis=0)
     pvalue = [min(directions * math.erfc(one / math.sqrt(2)) / 2, 1.0) for one in z]
-    batch.report.diagnose(_message(batch.design.sites.names), np.array([pvalue]))
+    batch.report.diagnose(_finding(batch.design.sites.names), np.array([pvalue]))
 
 
 def _excess(residuals: Floats, pairs: Pairs) -> Floats:
@@ -48,10 +51,11 @@ def _excess(residuals: Floats, pairs: Pairs) -> Floats:
     return np.array([excess.sum(axis=1), (weight * energy).sum(axis=1), variance])
 
 
-def _message(names: tuple[object, ...]) -> str:
-    return (
+def _finding(names: tuple[object, ...]) -> Finding:
+    return Finding(
+        "smoothed_field",
         "Neighbouring values are clearly more alike than independent noise allows. If the field "
         "was smoothed or regridded, the estimate is far too low; if its own detail is that fine, "
         "too high. Use the data from before that step, or points farther apart: on a grid, "
-        f".thin({dict.fromkeys(names, _THINNING)})."
+        f".thin({dict.fromkeys(names, _THINNING)}).",
     )

@@ -11,6 +11,10 @@ import numpy as np
 from varaccessor._lazy import cached_property, importing
 from varaccessor._typing import Floats
 from varaccessor.engine.design import Design, cached
+from varaccessor.engine.finding import (
+    Advice,
+    Finding,
+)
 from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import catalog, options
@@ -29,7 +33,7 @@ from varaccessor.stats.units import in_safe_units
 
 _INTERVALS = ("adjusted", "chi2")
 _ROBUST = "method='robust'"
-_EDGES = "Edges, texture or spikes clearly inflate the estimate."
+_EDGES = Finding("edges", "Edges, texture or spikes clearly inflate the estimate.")
 
 
 def number(estimator: Estimator, spacing: str = "actual") -> Task:
@@ -39,7 +43,7 @@ def number(estimator: Estimator, spacing: str = "actual") -> Task:
 def record(call: Call, method: str, settings: dict[str, Any], interval: str, level: float) -> Task:
     estimator = _estimator(call, method, settings)
     options.one_of("interval", interval, _INTERVALS)
-    advice = f"Use {replace(call, arguments=(*call.arguments, _ROBUST)).changed()}."
+    advice = call.advice(method="robust")
     spacing, tail = settings.get("spacing", "actual"), (1 - options.level(level)) / 2
     compute = partial(_record, estimator.robust, spacing, interval == "adjusted", tail, advice)
     return _task(compute, RECORD, estimator)
@@ -152,7 +156,7 @@ def _snr(robust: bool, batch: Batch) -> Results:
 
 
 def _record(
-    robust: bool, spacing: str, adjusted: bool, tail: float, advice: str, batch: Batch
+    robust: bool, spacing: str, adjusted: bool, tail: float, advice: Advice, batch: Batch
 ) -> Results:
     with importing:
         from scipy.special import gammaincinv

@@ -8,6 +8,9 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Seed
 from varaccessor.engine.design import Design
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.model.penalized.fit import PenalizedFit, fit
@@ -22,9 +25,10 @@ from varaccessor.stats.units import note_out_of_range
 _LEAST_DOF = 8
 _PART_VALUES = 30_000
 
-_SWAMPED = (
+_SWAMPED = Finding(
+    "swamped",
     "A few values are over 1e10 times the spread of the rest, which rounding error then swamps. "
-    "If they mark missing data, replace them with NaN."
+    "If they mark missing data, replace them with NaN.",
 )
 
 _CHOICES = (

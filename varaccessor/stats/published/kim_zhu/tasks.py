@@ -147,14 +147,19 @@ def _preconditions(kernel: _Kernel) -> tuple[Precondition, ...]:
     preconditions = [Precondition(_has_neighbours, too_few)]
     preconditions.append(options.distinct_points("a kernel curve", 2, merged=True))
     if kernel.lag is not None:
-        preconditions.append(Precondition(_is_on_grid, _too_uneven))
+        preconditions.append(Precondition(_is_on_grid, _too_uneven, code="uneven_x"))
     few_pairs = partial(_too_few_pairs, kernel)
     preconditions.append(
         Precondition(partial(_has_pairs, kernel), few_pairs, wrong_call=(kernel.lag or 1) > 1)
     )
     if kernel.bandwidth is not None:
         preconditions.append(
-            Precondition(partial(_is_wide, kernel), partial(_too_narrow, kernel), wrong_call=True)
+            Precondition(
+                partial(_is_wide, kernel),
+                partial(_too_narrow, kernel),
+                wrong_call=True,
+                code="bandwidth",
+            )
         )
     return tuple(preconditions)
 

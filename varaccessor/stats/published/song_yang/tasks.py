@@ -11,6 +11,9 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Seed
 from varaccessor.engine.design import Design
+from varaccessor.engine.finding import (
+    Finding,
+)
 from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import BAND, NOBS, PVALUE, VARIANCE
@@ -43,10 +46,11 @@ _CHOICES = (
     Field("knots", "interior knots of the variance spline"),
     Field("mean_knots", "interior knots of the mean spline"),
 )
-_THIN_SUPPORT = (
+_THIN_SUPPORT = Finding(
+    "sparse_x",
     f"Where x is sparse the variance spline rests on fewer than {MIN_SUPPORT} points, so the band "
     "is too narrow there and its test rejects too often. Use the default method, leave out "
-    "isolated x, or give fewer knots=."
+    "isolated x, or give fewer knots=.",
 )
 
 
