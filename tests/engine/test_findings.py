@@ -27,7 +27,7 @@ def warning_of(call, **keywords):
 
 
 def test_the_suggestion_cures_all_that_a_warning_lists():
-    y = CORRELATED + 3 * (DAYS.dayofweek > 4)
+    y = CORRELATED + 3 * (DAYS.day_of_week > 4)
     y.iloc[700] += 60
     warning = warning_of(y.diffvar.estimate)
     assert warning.code == "outliers"
@@ -37,7 +37,7 @@ def test_the_suggestion_cures_all_that_a_warning_lists():
 
 @pytest.mark.parametrize("given", ["1Y", pd.DateOffset(years=1), 365.25])
 def test_a_suggested_list_keeps_the_users_own_period(given):
-    y = pd.Series(NOISE + 3 * (DAYS.dayofweek > 4), DAYS)
+    y = pd.Series(NOISE + 3 * (DAYS.day_of_week > 4), DAYS)
     warning = warning_of(y.diffvar.estimate, period=given)
     assert (warning.code, warning.suggestion) == ("cycle", {"period": [given, "7D"]})
 
