@@ -15,12 +15,7 @@ from numpy.typing import NDArray
 
 from varaccessor._typing import Floats, Ints
 from varaccessor.chunks.rechunk import load, whole_series
-from varaccessor.engine.finding import (
-    DiffvarWarning,
-    Finding,
-    Statement,
-    as_warning,
-)
+from varaccessor.engine.finding import DiffvarWarning, Finding, Statement, as_warning
 from varaccessor.engine.plan import Plan
 from varaccessor.engine.report import Report, RowNames, warn
 from varaccessor.engine.run import eligible

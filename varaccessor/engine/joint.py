@@ -7,9 +7,7 @@ import numpy as np
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import INFINITE, Report
 from varaccessor.engine.task import Batch, Task
 from varaccessor.engine.threads import run_jobs

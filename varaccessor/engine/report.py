@@ -16,13 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.engine.finding import (
-    NO_ADVICE,
-    Advice,
-    Finding,
-    Statement,
-    as_warning,
-)
+from varaccessor.engine.finding import NO_ADVICE, Advice, Finding, Statement, as_warning
 
 Namer = Callable[[int, int], str]
 """What to call a series of the design in a cell of the cube."""

@@ -14,9 +14,7 @@ import numpy as np
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import LONG, Design, cached
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.joint import run_jointly
 from varaccessor.engine.repeats import find_repeats
 from varaccessor.engine.report import INFINITE, Report

@@ -12,9 +12,7 @@ from varaccessor._typing import Floats, Ints
 from varaccessor.engine import artefacts
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import Report
 
 _ALL_UP_TO = 64

@@ -10,10 +10,7 @@ import numpy as np
 import pandas as pd
 
 from varaccessor._typing import Bools, Ints
-from varaccessor.engine.finding import (
-    Advice,
-    Finding,
-)
+from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.report import Report
 from varaccessor.labels.layout import factorize
 

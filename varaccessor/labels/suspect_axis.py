@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varaccessor.engine.finding import (
-    Advice,
-    Finding,
-)
+from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.report import Report
 from varaccessor.labels.axis import Axis, as_index
 from varaccessor.labels.clock import read_clock

@@ -13,11 +13,7 @@ import numpy as np
 import pandas as pd
 
 from varaccessor._typing import Ints
-from varaccessor.engine.finding import (
-    DiffvarWarning,
-    Finding,
-    Statement,
-)
+from varaccessor.engine.finding import DiffvarWarning, Finding, Statement
 from varaccessor.engine.report import warn
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, Part, split

@@ -7,9 +7,7 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import cached
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch, Field, Results
 from varaccessor.kernels.magnitude import largest_magnitudes

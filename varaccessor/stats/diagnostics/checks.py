@@ -11,11 +11,7 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
-from varaccessor.engine.finding import (
-    NO_ADVICE,
-    Advice,
-    Finding,
-)
+from varaccessor.engine.finding import NO_ADVICE, Advice, Finding
 from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.spelling import spell
 from varaccessor.engine.task import Batch, Results, Task

@@ -7,10 +7,7 @@ import numpy as np
 from varaccessor._lazy import importing
 from varaccessor._typing import Floats
 from varaccessor.engine.design import Design
-from varaccessor.engine.finding import (
-    Advice,
-    Finding,
-)
+from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.task import Batch
 from varaccessor.stats import catalog, options
 from varaccessor.stats.estimator import Estimate, Estimator

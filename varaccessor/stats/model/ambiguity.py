@@ -6,9 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from varaccessor._typing import Bools, Floats
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import FALSE_ALARM, Report
 from varaccessor.engine.spelling import spell
 from varaccessor.stats.diagnostics.call import Call

@@ -7,10 +7,7 @@ from functools import partial
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
-from varaccessor.engine.finding import (
-    Advice,
-    Finding,
-)
+from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.task import Batch, Results, Task
 from varaccessor.stats.repeated.common_noise import common_noise_pvalue
 from varaccessor.stats.repeated.design_effect import design_effect

@@ -5,9 +5,7 @@ import numpy as np
 from varaccessor._lazy import importing
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import member_deviations

@@ -4,9 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varaccessor._typing import Ints
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch
 
 _MESSAGE = Finding(

@@ -7,9 +7,7 @@ import numpy as np
 
 from varaccessor._typing import Floats
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch
 from varaccessor.stats.estimator import Estimate, Estimator, Form, traces
 from varaccessor.stats.scalar import pairs

@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.tails import trimmed_squares
 from varaccessor.stats import options

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from varaccessor._typing import Floats
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, traces

@@ -5,9 +5,7 @@ from functools import partial
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import options

@@ -5,9 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from varaccessor._typing import Floats
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats.scalar.difference_sequence import applications
 from varaccessor.stats.scalar.gsj import line_residuals

@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from varaccessor._typing import Floats
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch
 from varaccessor.stats.spatial.stencil import Pairs
 from varaccessor.stats.tuning import spatial as tuning

@@ -11,10 +11,7 @@ import numpy as np
 from varaccessor._lazy import cached_property, importing
 from varaccessor._typing import Floats
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.finding import (
-    Advice,
-    Finding,
-)
+from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import catalog, options

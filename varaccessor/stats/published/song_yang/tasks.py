@@ -11,9 +11,7 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Seed
 from varaccessor.engine.design import Design
-from varaccessor.engine.finding import (
-    Finding,
-)
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import BAND, NOBS, PVALUE, VARIANCE
