@@ -26,6 +26,15 @@ def shell(tmp_path, monkeypatch):
     [
         ("flow", 'flow.diffvar.estimate("year")'),
         ("flow / 10 dim=year", '(flow / 10).diffvar.estimate("year")'),
+        ("flow period=10  # a note, by=me", 'flow.diffvar.estimate("year", period=10)'),
+        ("flow period = 10", 'flow.diffvar.estimate("year", period=10)'),
+        ("flow period=5, 12", 'flow.diffvar.estimate("year", period=[5, 12])'),
+        ("flow[flow != 456]", 'flow[flow != 456].diffvar.estimate("year")'),
+        ("flow.rename('#1')", "flow.rename('#1').diffvar.estimate(\"year\")"),
+        (
+            "trials, dim=day, group=subject",
+            'trials.diffvar.estimate("day", group="subject", value="heart rate")',
+        ),
         ("flow.head(n=50)", 'flow.head(n=50).diffvar.estimate("year")'),
         (
             'trials dim=day group=subject value="heart rate"',
@@ -74,6 +83,8 @@ def test_loading_again_is_harmless(shell, recwarn):
         ("missing", "Cannot read 'missing'"),
         ("count", "of type int"),
         ("dim=day", "Name the object first"),
+        ("trials dim=", "Give dim= one value"),
+        ("trials by=missing()", "Cannot read 'missing"),
         ("trials axis=day", "Unknown argument axis="),
         ("trials dim=week", "Unknown dim='week'.*'day'"),
     ],

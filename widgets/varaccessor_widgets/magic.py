@@ -2,6 +2,8 @@
 
 import ast
 import re
+from collections.abc import Callable
+from inspect import signature
 from typing import Any
 
 import pandas as pd
@@ -10,9 +12,10 @@ from IPython.core.error import UsageError
 from IPython.core.magic import Magics, line_magic, magics_class, no_var_expand
 
 _CONTAINERS = (pd.Series, pd.DataFrame, xr.DataArray, xr.Dataset)
-_ARGUMENTS = ("dim", "group", "by", "value", "noise", "period", "trend", "outliers")
-_LAST_ARGUMENT = re.compile(r"""(?:^|\s+)(\w+)=("[^"]*"|'[^']*'|\[[^\]]*\]|[^\s()\[\]=]+)$""")
+_ARGUMENTS = tuple(signature(pd.Series.diffvar.explore).parameters)[1:]
+_TOKENS = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|(?<![^\s,])(\w+)\s*=(?!=)|.""")
 _PARTS = re.compile(r"""\s*("[^"]*"|'[^']*'|[^,\s][^,]*)""")
+_CODE = re.compile(r"[A-Za-z_][\w.]*[(\[]|\{")
 _USAGE = "Write, for example: %diffvar ds dim=time group=subject"
 
 
@@ -29,6 +32,7 @@ class DiffvarMagics(Magics):
             %diffvar ds dim=time              a variable, or any expression
             %diffvar df dim=day group=subject by=arm,site value="heart rate"
             %diffvar sst noise=correlated period=1Y
+            %diffvar flow by=pd.Grouper(freq="10YS")  # a call is run as code
         """
         from varaccessor_widgets.chooser import Chooser
         from varaccessor_widgets.panel import Panel
@@ -48,8 +52,9 @@ class DiffvarMagics(Magics):
                 f"{expression} is of type {type(data).__name__}, "
                 "not a Series, DataFrame, DataArray or Dataset."
             )
+        given = {name: _value(words, self.shell.ev) for name, words in arguments.items()}
         try:
-            return Panel(data, _as_operand(expression), **arguments)
+            return Panel(data, _as_operand(expression), **given)
         except (ValueError, TypeError) as error:
             raise UsageError(str(error)) from None
 
@@ -61,25 +66,42 @@ def _variables(namespace: dict[str, Any]) -> list[str]:
     return sorted(names)
 
 
-def _parse(line: str) -> tuple[str, dict[str, Any]]:
-    """The expression, and the ``name=value`` words that follow it."""
-    line, arguments = line.strip(), {}
-    while match := _LAST_ARGUMENT.search(line):
-        if match[1] not in _ARGUMENTS:
-            raise UsageError(f"Unknown argument {match[1]}=. Choose from {', '.join(_ARGUMENTS)}.")
-        arguments[match[1]] = _name(match[2])
-        line = line[: match.start()]
-    return line, arguments
+def _parse(line: str) -> tuple[str, dict[str, str]]:
+    """The expression, and the ``name=value`` that follow it, outside brackets and quotes."""
+    depth, end, names = 0, len(line), []
+    for token in _TOKENS.finditer(line):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if token[0] == "#":
+            end = token.start()
+            break
+        if token[2] and not depth:
+            names.append(token)
+    stops = [*(token.start() for token in names), end]
+    arguments: dict[str, str] = {}
+    for token, stop in zip(names, stops[1:], strict=True):
+        name, words = token[2], line[token.end() : stop].strip(" \t,")
+        if name not in _ARGUMENTS:
+            raise UsageError(f"Unknown argument {name}=. Choose from {', '.join(_ARGUMENTS)}.")
+        if not words or name in arguments:
+            raise UsageError(f"Give {name}= one value. {_USAGE}")
+        arguments[name] = words
+    return line[: stops[0]].strip(" \t,"), arguments
 
 
-def _name(word: str) -> Any:
-    """A Python literal as such, a bare word as text, and commas as a list."""
-    if word[0] not in "\"'" and ("," in word or word[0] == "["):
-        return [_name(part.strip()) for part in _PARTS.findall(word.strip("[]"))]
+def _value(words: str, evaluate: Callable[[str], Any]) -> Any:
+    """A literal as such, a call or a subscript as code, commas as a list, and the rest as text."""
+    if _CODE.match(words):
+        try:
+            return evaluate(words)
+        except Exception as error:
+            raise UsageError(f"Cannot read {words!r}: {error}. Put a name in quotes.") from None
+    parts = _PARTS.findall(words.strip("[]"))
+    if len(parts) > 1 or words[0] == "[":
+        return [_value(part.strip(), evaluate) for part in parts]
     try:
-        return ast.literal_eval(word)
+        return ast.literal_eval(words)
     except (ValueError, SyntaxError):
-        return word
+        return words
 
 
 def _as_operand(expression: str) -> str:
