@@ -15,6 +15,7 @@ from varaccessor.plotting.curves import band_name, draw_curve, model_of, series_
 from varaccessor.plotting.dots import draw_dots, marked
 from varaccessor.plotting.panels import SeriesPlot
 from varaccessor.plotting.readout import Readout, share_view
+from varaccessor.plotting.style import Quantity
 from varaccessor.plotting.time_axis import place, positions
 from varaccessor.plotting.traces import CURVE_POINTS, Trace, common_quantity, thin
 
@@ -87,6 +88,15 @@ class BandPlot(SeriesPlot[_Curves]):
                 style.name_axes(below, along, quantity.variance)
         return [axes for axes in (above, below) if axes is not None]
 
+    def arrange(self, grid: np.ndarray, used: list[int]) -> None:
+        # One flat grid: nested ones each get their own margins, and so differ in size.
+        figure, (rows, columns) = grid.flat[0].figure, grid.shape
+        flat = figure.add_gridspec(2 * rows, columns)
+        for (row, column), below in np.ndenumerate(grid):
+            below.set_subplotspec(flat[2 * row + 1, column])
+            if row * columns + column in used:
+                _stack(figure.add_subplot(flat[2 * row, column], sharex=below), below)
+
     def scale(self, panels: list[list[Axes]]) -> None:
         if self._data:
             share_view([axes[0] for axes in panels])
@@ -129,7 +139,9 @@ class BandPlot(SeriesPlot[_Curves]):
             table["upper"].clip(upper=_WIDEST * variance.max()),
         )
         look = self.keywords.line(color=color, linewidth=1.8, gid="variance")
-        line, band = draw_curve(ax, trace, table, "σ²", look, extent)
+        line, band = draw_curve(
+            ax, trace, table, Quantity("σ²", trace.quantity.variance.units), look, extent
+        )
         grid = line.get_xdata()
         level = np.nanmean(np.interp(x, grid, variance))
         name = series_name(trace, line)
@@ -178,8 +190,12 @@ def _two_axes(ax: Any) -> tuple[Axes | None, Axes | None]:
         left, bottom, width, height = below.get_position().bounds
         below.set_position((left, bottom, width, 0.44 * height))
         above = figure.add_axes((left, bottom + 0.56 * height, width, 0.44 * height), sharex=below)
+    _stack(above, below)
+    return above, below
+
+
+def _stack(above: Axes, below: Any) -> None:
     above.set_gid(f"{_DATA_AXES}-{id(below)}")
     above.tick_params(labelbottom=False)
     above.xaxis.get_offset_text().set_visible(False)
-    figure.sca(below)
-    return above, below
+    below.figure.sca(below)

@@ -36,7 +36,9 @@ class ComparePlot(SeriesPlot[pd.DataFrame]):
             name = series_name(trace, dots)
             style.legend(ax, [(name, dots)] if name else [])
             numbers = {f: table[f].to_numpy() for f in ("variance", "lower", "upper")}
-            Readout.of(ax).add(Points(numbers["variance"], y, {"": names}, numbers, trace.label))
+            units = trace.quantity.variance.units
+            points = Points(numbers["variance"], y, {"": names}, numbers, trace.label, units=units)
+            Readout.of(ax).add(points)
         everything = pd.concat([table for _, table in fitted])
         for row, name in enumerate(names):
             _annotate(ax, row, everything.loc[[name]])

@@ -21,7 +21,12 @@ def model_of(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def draw_curve(
-    ax: Axes, trace: Trace, table: pd.DataFrame, name: str, look: dict[str, Any], extent: Any
+    ax: Axes,
+    trace: Trace,
+    table: pd.DataFrame,
+    what: style.Quantity,
+    look: dict[str, Any],
+    extent: Any,
 ) -> tuple[Any, Any]:
     """The table's first column as a line, between ``lower`` and ``upper``. Gives both artists."""
     x, color = positions(ax.xaxis, table.index), look["color"]
@@ -34,9 +39,10 @@ def draw_curve(
     own = np.isin(x, positions(ax.xaxis, trace.x))
     own = own if own.any() else ~own
     labels = {trace.x_quantity.name or "x": table.index[own]}
-    numbers = {name: centre[own], "lower": lower[own], "upper": upper[own]}
+    numbers = {what.name: centre[own], "lower": lower[own], "upper": upper[own]}
     heights = [np.asarray(limit)[own] for limit in extent]
-    Readout.of(ax).add(Points(x[own], centre[own], labels, numbers, trace.label, heights), "x")
+    points = Points(x[own], centre[own], labels, numbers, trace.label, heights, what.units)
+    Readout.of(ax).add(points, "x")
     return line, band
 
 

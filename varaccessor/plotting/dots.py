@@ -79,8 +79,8 @@ def draw_dots(
     seen = np.where((y >= low - room) & (y <= high + room), y, np.nan) if robust else y
     extent = [seen, *(heights.clip(low - room / 3, high + room / 3) for heights in also_show)]
     labels = {trace.x_quantity.name or "x": trace.x}
-    points = Points(x, y, labels, {trace.quantity.name or "value": y}, trace.label, extent)
-    Readout.of(ax).add(points, zooms="x")
+    numbers, units = {trace.quantity.name or "value": y}, trace.quantity.units
+    Readout.of(ax).add(Points(x, y, labels, numbers, trace.label, extent, units), zooms="x")
     if outliers.any():
         mark = color if trace.label else style.accent(ax)
         look: dict[str, Any] = {"ms": 7 if outliers.sum() < 30 else 4, "mfc": "none", "mew": 1.2}

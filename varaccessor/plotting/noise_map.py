@@ -14,7 +14,7 @@ from varaccessor.plotting.curves import MODEL
 from varaccessor.plotting.image import draw_cells
 from varaccessor.plotting.keywords import Keywords, check_axes
 from varaccessor.plotting.panels import check_panel_count, unknown_facet
-from varaccessor.plotting.style import Quantity
+from varaccessor.plotting.style import Quantity, calendar_order
 
 STATISTICS = {"sd": "noise standard deviation", "variance": "noise variance", "snr": "SNR"}
 
@@ -32,9 +32,15 @@ def draw_map(
     is_xarray = isinstance(obj, xr.DataArray | xr.Dataset)
     grid, subject = _from_xarray(obj, result, keywords) if is_xarray else _from_pandas(obj, result)
     grid = _check_shape(grid, keywords, is_xarray).compute()
+    grid = in_calendar_order(grid)
     grid = grid.clip(min=0) ** 0.5 if statistic == "sd" else grid
     units = {"sd": subject.units, "variance": subject.variance.units, "snr": ""}[statistic]
     return draw_cells(grid, Quantity(STATISTICS[statistic], units), subject.name, ax, keywords)
+
+
+def in_calendar_order(grid: Any) -> Any:
+    named = [dim for dim in grid.dims if grid[dim].dtype.kind in "OUT"]
+    return grid.isel({dim: calendar_order(grid[dim].to_numpy().tolist()) for dim in named})
 
 
 def _compute(

@@ -54,6 +54,9 @@ class SeriesPlot(ABC, Generic[Fitted]):
     def scale(self, panels: list[list[Axes]]) -> None:
         """Choose the scales of panels that share them."""
 
+    def arrange(self, grid: np.ndarray, used: list[int]) -> None:
+        """Make ready the panels with these numbers, before any is drawn."""
+
     def check(self, ax: Any) -> Axes:
         """Refuse an ``ax`` that does not suit. Gives an Axes of it."""
         return check_axes(ax)
@@ -84,11 +87,10 @@ class SeriesPlot(ABC, Generic[Fitted]):
         keywords.finish(used[-1], used[0])
         return used[-1]
 
-    def side_by_side(self, figure: Any, traces: list[Trace], columns: int) -> None:
+    def side_by_side(self, figure: Any, traces: list[Trace], shape: tuple[int, int]) -> None:
         """A panel for each series, on a figure that pyplot need not know."""
         fitted, names = for_each(traces, self.fit), varying(traces)
-        columns = min(columns, len(fitted))
-        grid = figure.subplots(-(-len(fitted) // columns), columns, sharey=True, squeeze=False)
+        grid = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False)
         panels = [[pair] for pair in fitted]
         self._fill(grid, panels, [key_text(trace.key, names) for trace, _ in fitted], True)
 
@@ -127,6 +129,7 @@ class SeriesPlot(ABC, Generic[Fitted]):
         labels = list(dict.fromkeys(trace.label for pairs in panels for trace, _ in pairs))
         colors = dict(zip(labels, self.keywords.colors(grid.flat[0], len(labels)), strict=True))
         used: dict[int, list[Axes]] = {}
+        self.arrange(grid, [number for number, pairs in enumerate(panels) if pairs])
         for number, ax in enumerate(grid.flat):
             if number < len(panels) and (pairs := panels[number]):
                 used[number] = self.draw(ax, pairs, [colors[trace.label] for trace, _ in pairs])

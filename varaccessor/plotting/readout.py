@@ -35,11 +35,13 @@ class Points:
     series: str = ""
     extent: list[Floats] = field(default_factory=list)
     """The heights that a view of each point must hold; NaN where it need hold none."""
+    units: str = ""
+    """Those of the numbers."""
 
     def text(self, index: Any) -> str:
         parts = [self.series] if self.series else []
         parts += [_pair(name, show_label(all[index])) for name, all in self.labels.items()]
-        parts += [_pair(name, figures(all[index])) for name, all in self.numbers.items()]
+        parts += [_pair(n, figures(all[index], self.units)) for n, all in self.numbers.items()]
         return "; ".join(filter(None, parts))
 
 
@@ -103,14 +105,7 @@ class Readout:
 
     def fit_view(self) -> None:
         """Set the vertical range to what must be seen in the horizontal one."""
-        heights = self.heights(*sorted(self.ax.get_xlim()))
-        scale = self.ax.yaxis.get_transform()
-        heights = heights[heights > 0] if self.ax.get_yscale() == "log" else heights
-        if heights.size and heights.min() < heights.max():
-            low, high = scale.transform(np.array([heights.min(), heights.max()]))
-            margin = 0.06 * (high - low)
-            bottom, top = scale.inverted().transform(np.array([low - margin, high + margin]))
-            self.ax.set_ylim(0 if self.ax.get_ylim()[0] == 0 <= low else bottom, top)
+        share_view([self.ax])
 
 
 class CellReadout(Readout):
@@ -123,13 +118,16 @@ class CellReadout(Readout):
 
 
 def share_view(panels: list[Axes]) -> None:
-    """One vertical range, which holds what each of the Axes must show."""
-    ranges = []
+    """One vertical range, which holds what each of the Axes must show of its horizontal one."""
+    first = panels[0]
     for ax in panels:
-        Readout.of(ax).fit_view()
-        ranges.append(ax.get_ylim())
-    for ax in panels:
-        if ax not in ax.get_shared_y_axes().get_siblings(panels[0]):
-            ax.sharey(panels[0])
-    if len(panels) > 1:
-        panels[0].set_ylim(np.min(ranges), np.max(ranges))
+        if ax not in first.get_shared_y_axes().get_siblings(first):
+            ax.sharey(first)
+    heights = np.concatenate([Readout.of(ax).heights(*sorted(ax.get_xlim())) for ax in panels])
+    heights = heights[heights > 0] if first.get_yscale() == "log" else heights
+    if heights.size and heights.min() < heights.max():
+        scale = first.yaxis.get_transform()
+        low, high = scale.transform(np.array([heights.min(), heights.max()]))
+        margin = 0.06 * (high - low)
+        bottom, top = scale.inverted().transform(np.array([low - margin, high + margin]))
+        first.set_ylim(0 if first.get_ylim()[0] == 0 <= low else bottom, top)

@@ -15,6 +15,8 @@ from varaccessor.plotting.time_axis import place
 from varaccessor.plotting.traces import Trace, common_quantity, thin
 
 _MOST_POINTS = 20_000
+_DEEPEST = 100
+"""The view follows the curve down to this factor below its median."""
 
 
 class RollingPlot(SeriesPlot[Floats]):
@@ -32,7 +34,10 @@ class RollingPlot(SeriesPlot[Floats]):
             (line,) = ax.plot(x[rows], variance[rows], color=color, lw=1.4, gid="variance")
             style.legend(ax, [(trace.label or f"window of {self.options['window']}", line)])
             labels, numbers = {trace.x_quantity.name or "x": trace.x}, {"variance": variance}
-            Readout.of(ax).add(Points(x, variance, labels, numbers, trace.label, [variance]), "x")
+            extent, units = [_without_dips(variance)], trace.quantity.variance.units
+            Readout.of(ax).add(
+                Points(x, variance, labels, numbers, trace.label, extent, units), "x"
+            )
         style.name_axes(ax, along, common_quantity([trace for trace, _ in fitted]).variance)
         return [ax]
 
@@ -41,3 +46,9 @@ class RollingPlot(SeriesPlot[Floats]):
         heights = np.concatenate([Readout.of(ax).heights() for ax in axes])
         style.scale_to(axes[0].yaxis, heights, ratio=10)
         share_view(axes)
+
+
+def _without_dips(variance: Floats) -> Floats:
+    """A few rounded values can lie on a line, and leave a window with only rounding error."""
+    positive = variance[variance > 0]
+    return variance.clip(min=np.median(positive) / _DEEPEST) if positive.size else variance

@@ -1,8 +1,10 @@
 """What every plot shares: colours, keys, scales, and labels that stay text."""
 
+import calendar
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from textwrap import fill
 from typing import Any
 
@@ -23,6 +25,7 @@ _UPRIGHT_CHARACTERS = 26
 # The powers in "m2 s-2", and the last one in "(kg/m^3)^2".
 _POWER = re.compile(r"(?:(?<=[^\W\d])|(?<=\))\^)(-?\d+)(?![^(]*\))")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_CALENDARS = (["DJF", "MAM", "JJA", "SON"], list(calendar.month_name), list(calendar.day_name))
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -43,6 +46,13 @@ class Quantity:
     def variance(self) -> "Quantity":
         units = _POWER.sub(lambda power: power[1].translate(_RAISED), squared(self.units))
         return Quantity("noise variance", units)
+
+    def per(self, length: object, along: "Quantity") -> "Quantity":
+        """Its change for each ``length`` of x, which is a duration or a number."""
+        step = show_label(length)
+        if isinstance(length, Real):
+            step = f"{step} {along.units or along.name or 'of x'}"
+        return Quantity("slope", f"{'' if self.units == '1' else self.units} per {step}".strip())
 
     def __str__(self) -> str:
         return self.name if self.units in ("", "1") else f"{self.name} [{self.units}]".strip()
@@ -158,11 +168,21 @@ def show_label(label: Any) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
-def figures(value: float) -> str:
+def figures(value: float, units: str = "") -> str:
     """Four significant figures, without an exponent at everyday sizes."""
     if np.isnan(value):
         return "n/a"
-    return f"{value:,.0f}" if 9999.5 <= abs(value) < 1e7 else f"{value:.4g}"
+    number = f"{value:,.0f}" if 9999.5 <= abs(value) < 1e7 else f"{value:.4g}"
+    return number if units in ("", "1") else f"{number} {units}"
+
+
+def calendar_order(labels: Sequence[Any]) -> list[int]:
+    """Their positions: as they stand, or by the calendar if they name seasons, months or days."""
+    places = list(range(len(labels)))
+    for names in _CALENDARS:
+        if all(isinstance(label, str) and label in names for label in labels):
+            return sorted(places, key=lambda place: names.index(labels[place]))
+    return places
 
 
 def percent(level: float) -> str:

@@ -17,7 +17,7 @@ from varaccessor.engine.finding import DiffvarWarning, Finding, Statement
 from varaccessor.engine.report import warn
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, Part, split
-from varaccessor.plotting.style import COLORS, Quantity, show_label
+from varaccessor.plotting.style import COLORS, Quantity, calendar_order, show_label
 
 MAX_SERIES = len(COLORS)
 CURVE_POINTS = 1500
@@ -77,6 +77,11 @@ def read_traces(obj: Any, request: Request, most: int = MAX_SERIES) -> list[Trac
     traces = [Trace(**vars(part)) for part in split(obj, request, most)]
     if not traces:
         raise ValueError("Too few points: there is nothing to draw, as every value is missing.")
+    for name in reversed(traces[0].key):
+        labels = list(dict.fromkeys(trace.key.get(name) for trace in traces))
+        ranks = {labels[place]: rank for rank, place in enumerate(calendar_order(labels))}
+        if list(ranks) != labels:
+            traces.sort(key=lambda trace: ranks[trace.key.get(name)])
     return traces
 
 

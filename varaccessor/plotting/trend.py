@@ -45,7 +45,9 @@ class TrendPlot(SeriesPlot[_Trend]):
                 robust = self.keywords.marks.get("robust", True)
                 entries = draw_dots(ax, x, trace, fit.outliers, color, robust=robust)
             look = self.keywords.line(color=color, linewidth=1.8, gid="mean")
-            line, band = draw_curve(ax, trace, fit.band, name, look, extent)
+            line, band = draw_curve(
+                ax, trace, fit.band, style.Quantity(name, quantity.units), look, extent
+            )
             entries[1:1] = [(name, line), (band_name(self.options), band)]
             series = series_name(trace, line)
             style.legend(ax, [(series, line)] if series else entries)

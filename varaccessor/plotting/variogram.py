@@ -76,6 +76,7 @@ class VariogramPlot(SeriesPlot[_Fitted]):
 
     def _draw(self, ax: Axes, trace: Trace, fit: _Fitted, color: Any) -> None:
         table, intercept = fit.table, fit.estimate["variance"]
+        units = trace.quantity.variance.units
         used = table["distance"] <= fit.reach * (1 + 1e-9)
         look = self.keywords.line(marker="o", ms=4.5, ls="none", color=color, gid="semivariance")
         (dots,) = ax.plot(table["semivariance"], **look)
@@ -100,24 +101,27 @@ class VariogramPlot(SeriesPlot[_Fitted]):
         if fit.automatic is not None:
             words = f"estimate(): {style.figures(fit.automatic['variance'])}"
             words += "" if series else f", by {_method_text(fit.automatic)}"
-            mark = _mark(ax, fit.automatic, -0.4, "s", color if series else style.ink(ax, 0.9))
+            mark = _mark(
+                ax, fit.automatic, units, -0.4, "s", color if series else style.ink(ax, 0.9)
+            )
             mark.set_gid("estimate")
             entries.append((f"{series}, {words}" if series else words, mark))
-        mark = _mark(ax, fit.estimate, 0, "D", accent)
+        mark = _mark(ax, fit.estimate, units, 0, "D", accent)
         mark.set_gid("intercept")
         name = series or ("intercept" if used.any() else fit.estimate["method"])
         style.legend(ax, [*entries, (f"{name}: {style.figures(intercept)}", mark)])
         lags, heights = table.index.to_numpy(), table["semivariance"].to_numpy()
         labels = {"lag": lags, "pairs": table["npairs"].to_numpy(int)}
-        Readout.of(ax).add(Points(lags, heights, labels, {"semivariance": heights}, trace.label))
+        numbers = {"semivariance": heights}
+        Readout.of(ax).add(Points(lags, heights, labels, numbers, trace.label, units=units))
 
 
-def _mark(ax: Axes, record: pd.Series, lag: float, marker: str, color: Any) -> Any:
+def _mark(ax: Axes, record: pd.Series, units: str, lag: float, marker: str, color: Any) -> Any:
     """An estimate with its interval."""
     ax.vlines(lag, record["lower"], record["upper"], color=color, linewidth=1.5)
     numbers = {name: np.array([record[name]]) for name in ("variance", "lower", "upper")}
-    point = Points(np.array([lag]), numbers["variance"], {}, numbers, _method_text(record))
-    Readout.of(ax).add(point)
+    x, method = np.array([lag]), _method_text(record)
+    Readout.of(ax).add(Points(x, numbers["variance"], {}, numbers, method, units=units))
     return ax.plot([lag], [record["variance"]], marker, color=color, markersize=6)[0]
 
 

@@ -61,7 +61,7 @@ class SideBySide(View):
     def _paint(self, figure: Any, traces: list[Any]) -> None:
         rows, plot = -(-len(traces) // _COLUMNS), _PLOTS[self._view.value]
         figure.set_figheight(0.9 + rows * (3.3 if plot is BandPlot and rows < 3 else 2.2))
-        plot(**self._options).side_by_side(figure, traces, _COLUMNS)
+        plot(**self._options).side_by_side(figure, traces, (rows, min(_COLUMNS, len(traces))))
 
     def _tabulate(self, traces: list[Any], model: dict[str, Any]) -> None:
         names, rows = varying(traces), []
