@@ -56,24 +56,26 @@ def apply_lazily(plan: Plan, data: Array, report: Report) -> dict[str, Array]:
         token="diffvar",
         meta=np.empty((0,) * len(cells)),
     )
-    return {field.name: _output(results, field, plan.trailing(field)) for field in outputs}
+    return {field.name: _output(results, field, plan, shared) for field in outputs}
 
 
-def _output(results: Array, field: Field, trailing: tuple[int, ...]) -> Array:
+def _output(results: Array, field: Field, plan: Plan, shared: Any) -> Array:
+    trailing = plan.trailing(field)
     axes = tuple(range(results.ndim + len(trailing)))
     return blockwise(
         _pick,
         axes,
         *(results, axes[: results.ndim]),
         *(field, None),
+        plan=shared,
         new_axes=dict(zip(axes[results.ndim :], trailing, strict=True)),
         token=f"diffvar-{field.name}",
-        meta=field.decode(np.zeros((0,) * len(axes))),
+        meta=field.decode(np.zeros((0,) * len(axes)), plan.x_labels),
     )
 
 
-def _pick(results: dict[str, Floats], field: Field) -> NDArray[Any]:
-    return field.decode(results[field.name])
+def _pick(results: dict[str, Floats], field: Field, plan: Plan) -> NDArray[Any]:
+    return field.decode(results[field.name], plan.x_labels)
 
 
 def _apply(

@@ -51,6 +51,21 @@ def boundaries(*keys: np.ndarray) -> Ints:
     return np.flatnonzero(change)
 
 
+def search_within(known: Floats, starts: Ints, wanted: Floats, segments: Ints) -> Ints:
+    """``searchsorted`` for values that each belong to one of the ascending segments."""
+    if starts.size == 2:
+        return np.searchsorted(known, wanted)
+    owners = np.repeat(np.arange(starts.size - 1), np.diff(starts))
+    return np.searchsorted(_pairs(owners, known), _pairs(segments, wanted))
+
+
+def _pairs(first: Ints, second: Floats) -> np.ndarray:
+    """NumPy orders complex numbers by their real parts, and then by their imaginary ones."""
+    pairs = first.astype(complex)
+    pairs.imag = second
+    return pairs
+
+
 @dataclass(frozen=True)
 class Duration:
     """A length of time that the user gave: some days, and some months of the axis' calendar."""
@@ -228,6 +243,12 @@ class Design:
     def to_runs(self, per_series: np.ndarray) -> np.ndarray:
         """Repeat each series' value for each of its runs."""
         return np.repeat(per_series, self.members, axis=0)
+
+    def rows_at(self, x: Floats, series: Ints) -> Ints:
+        """The first row at or after each x in its series; its last row if there is none."""
+        found = search_within(self.merged.x, self.starts, x, series)
+        found = np.minimum(found, self.starts[series + 1] - 1)
+        return found if self.merge_order is None else self.merge_order[found]
 
     def take(self, rows: Any, runs: Ints, series: Ints | None = None) -> Design:
         """Some rows, with new ``runs`` and ``series``."""

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
+from varaccessor.engine.readings import Pace, evaluate
 from varaccessor.engine.report import Namer, Report
-from varaccessor.engine.run import Targets, run
+from varaccessor.engine.tables import Targets
 from varaccessor.engine.task import Field, Task
 
 
@@ -37,6 +38,8 @@ class Plan:
     as_numbers: Callable[[Any], NDArray[Any]]
     """Makes a plain array of numbers of a block."""
     name: Namer
+    x_labels: Any = None
+    """For ``Field.decode``."""
 
     def parts(self) -> tuple[Any, ...]:
         """What defines the plan: its fields, without what the design has cached."""
@@ -59,9 +62,8 @@ class Plan:
         """Each output, shaped as the cells and then ``trailing``."""
         cells = block.shape[: block.ndim - len(self.core_shape)]
         cube = Cube.of(self.as_numbers(block), len(self.core_shape), self.order)
-        outputs = run(
-            self.task, self.design, cube, report, self.targets, threaded=threaded, progress=progress
-        )
+        pace = Pace(threaded, progress)
+        outputs = evaluate(self.task, self.design, None, cube, report, self.targets, pace)
         shaped = {}
         for field in self.task.outputs:
             trailing, output = self.trailing(field), outputs[field.name]

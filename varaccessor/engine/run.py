@@ -19,6 +19,7 @@ from varaccessor.engine.joint import run_jointly
 from varaccessor.engine.repeats import find_repeats
 from varaccessor.engine.report import INFINITE, Report
 from varaccessor.engine.screening import screen, tell_of_repeats
+from varaccessor.engine.tables import Targets
 from varaccessor.engine.task import Batch, Field, Precondition, Task
 from varaccessor.engine.threads import run_jobs, serial_blas
 from varaccessor.kernels import tiles
@@ -38,14 +39,6 @@ _STRIP, _LEAST_IN_PLACE = 5120, 1024
 EMPTY = Finding(
     "too_few_points", "Too few points: the series is empty, and every method needs at least 2."
 )
-
-
-@dataclass(frozen=True)
-class Targets:
-    """Where curves are wanted: positions in the units of x, and each series' boundaries in them."""
-
-    x: Floats
-    starts: Ints
 
 
 def run(
@@ -71,6 +64,16 @@ def run(
     first = outputs[task.fields[0].name]
     screen(design, cube, report, first if task.along == "series" else None)
     return outputs
+
+
+def output_shape(task: Task, field: Field, design: Design, targets: Targets) -> tuple[int, ...]:
+    """The shape of an output in each cell."""
+    return {
+        "series": (design.n_series,),
+        "rows": (design.x.size,),
+        "x": (targets.x.size,),
+        "index": (len(task.index[1]), design.n_series),
+    }[task.along if field in task.fields else "series"]
 
 
 def eligible(
@@ -137,7 +140,7 @@ class _Runner:
         self, task: Task, design: Design, cube: Cube, report: Report, targets: Targets | None
     ) -> None:
         self.task, self.design, self.cube, self.report = task, design, cube, report
-        self.targets = targets or Targets(np.empty(0), np.zeros(design.n_series + 1, np.int64))
+        self.targets = targets or Targets.none(design)
         self.repeats: list[tuple[int, Ints, Ints]] = []
         self.scratch = threading.local()
         self.outputs: dict[str, Floats] = {}
@@ -147,13 +150,7 @@ class _Runner:
     def output(self, field: Field) -> Floats:
         """Made on first use, since one tile's result may serve as the whole of it."""
         if field.name not in self.outputs:
-            design, task = self.design, self.task
-            shape = {
-                "series": (design.n_series,),
-                "rows": (design.x.size,),
-                "x": (self.targets.x.size,),
-                "index": (len(task.index[1]), design.n_series),
-            }[task.along if field in task.fields else "series"]
+            shape = output_shape(self.task, field, self.design, self.targets)
             self.outputs.setdefault(field.name, np.full((*shape, self.cube.cells.size), np.nan))
         return self.outputs[field.name]
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
-from varaccessor.engine.design import Design, cached
+from varaccessor.engine.design import Design, Duration, cached
 from varaccessor.engine.report import Report
+
+if TYPE_CHECKING:
+    from varaccessor.engine.sample import Reading
 
 Results = Mapping[str, ArrayLike]
 
@@ -66,13 +69,24 @@ class Field:
 
     name: str
     long_name: str
-    units: Literal["y2", "y", "level", "x", ""] = ""
-    """Those of y squared, of a difference in y, of y itself, or of x."""
+    units: Literal["y2", "y", "level", "x", "rate", "label", "flag", ""] = ""
+    """Those of y squared, of a difference in y, of y itself, of x, or of y for each ``Task.per``.
+
+    A "label" is the x of one of the series' own rows, which the user gets as that row's label. A
+    "flag" is 1, 0 or NaN, which the user gets as True, False and False.
+    """
     labels: tuple[str, ...] = ()
     """For a field of words: the statistic returns positions in this tuple."""
 
-    def decode(self, codes: Floats) -> np.ndarray:
-        """Numbers as they are, words from their positions, and "" for no answer."""
+    def decode(self, codes: Floats, x_labels: Any = None) -> Any:
+        """Numbers as they are, words from their positions, and "" for no answer.
+
+        ``x_labels`` holds the label of each row of the design, and last what stands for none.
+        """
+        if self.units == "flag":
+            return codes == 1
+        if self.units == "label":
+            return x_labels[np.nan_to_num(codes, nan=-1).astype(int)]
         if not self.labels:
             return codes
         words = np.array([*self.labels, ""])
@@ -91,6 +105,10 @@ class Precondition:
     code: str = "too_few_points"
 
 
+def _no_results(batch: Batch) -> Results:
+    return {}
+
+
 @dataclass(frozen=True)
 class Task:
     """A statistic with its options bound.
@@ -104,8 +122,8 @@ class Task:
     from module-level functions and ``functools.partial``.
     """
 
-    compute: Callable[[Batch], Results]
-    fields: tuple[Field, ...]
+    compute: Callable[[Batch], Results] = _no_results
+    fields: tuple[Field, ...] = ()
     along: Literal["series", "rows", "x", "index"] = "series"
     preconditions: tuple[Precondition, ...] = ()
     choices: tuple[Field, ...] = ()
@@ -121,6 +139,10 @@ class Task:
 
     It gives each cell's number, or NaN to leave it to ``compute``; and which cells are empty.
     """
+    model: Reading | None = None
+    """What takes the place of ``compute`` for a statistic that is read from a fitted model."""
+    per: float | Duration | None = None
+    """The length of x that a rate is for; None for one unit."""
 
     @property
     def outputs(self) -> tuple[Field, ...]:

@@ -13,7 +13,7 @@ import pandas as pd
 from varaccessor._lazy import cached_property
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import DAYS_PER_YEAR, LONG, Design, boundaries, offsets
-from varaccessor.engine.run import Targets
+from varaccessor.engine.tables import Targets
 from varaccessor.kernels import ordering
 from varaccessor.labels.axis import Axis, as_index
 

@@ -43,7 +43,9 @@ def attributes(
     """A result's attributes, built afresh: the input's others describe the input."""
     subject = source.get("long_name", name)
     attrs = {"long_name": field.long_name if subject is None else f"{field.long_name} of {subject}"}
-    units = {"": None, "x": x_units}.get(field.units, source.get("units"))
+    units = {"": None, "label": None, "flag": None, "x": x_units}.get(
+        field.units, source.get("units")
+    )
     if units is not None:
         attrs["units"] = squared(str(units)) if field.units == "y2" else units
     if field.units == "level" and "units_metadata" in source:

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from varaccessor.engine.report import RowNames
+from varaccessor.engine.task import Task
+from varaccessor.labels.axis import as_index
 from varaccessor.labels.layout import Layout
 
 
@@ -53,6 +55,18 @@ class RowLabels(RowNames):
 
     def __dask_tokenize__(self) -> str:
         return self.shift_axis
+
+
+def x_labels(task: Task, x: Any, layout: Layout) -> np.ndarray | None:
+    """For a task that answers with labels: that of each row of the design, and last a blank."""
+    if not any(field.units == "label" for field in task.outputs):
+        return None
+    labels = as_index(x).take(layout.order % max(len(x), 1))
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "mM":
+        return np.append(labels.to_numpy(), np.array("NaT", labels.dtype))
+    if labels.dtype.kind in "iuf" and np.abs(labels.to_numpy(float)).max(initial=0) < 2**53:
+        return np.append(labels.to_numpy(float), np.nan)
+    return np.append(labels.to_numpy(object), np.array([None]))
 
 
 def _parts(index: pd.Index, position: int) -> list[str]:

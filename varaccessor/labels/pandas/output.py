@@ -11,10 +11,13 @@ import pandas as pd
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.plan import restore_rows
+from varaccessor.engine.readings import Pace, evaluate
 from varaccessor.engine.report import Report
-from varaccessor.engine.run import EMPTY, Targets, run
-from varaccessor.engine.task import Task
+from varaccessor.engine.run import EMPTY
+from varaccessor.engine.tables import Targets
+from varaccessor.engine.task import Field, Task
 from varaccessor.labels.axis import check_size
+from varaccessor.labels.naming import x_labels
 from varaccessor.labels.pandas import attrs
 from varaccessor.labels.pandas.input import PandasInput, read_pandas
 from varaccessor.labels.pandas.names import level_values
@@ -43,9 +46,8 @@ def apply_pandas(obj: pd.Series | pd.DataFrame, task: Task, request: Request) ->
     layout = source.layout
     targets, entries = _along_x(source, request.at) if task.along == "x" else (None, None)
     cube = Cube.of(source.data, 1, layout.reordering)
-    outputs = run(
-        task, layout.design, cube, source.enrol(report), targets, progress=request.progress
-    )
+    pace = Pace(progress=request.progress)
+    outputs = evaluate(task, layout.design, None, cube, source.enrol(report), targets, pace)
     strict = task.along == "x" and source.by is None and len(source.data) == 1
     if (
         not layout.design.x.size
@@ -57,13 +59,14 @@ def apply_pandas(obj: pd.Series | pd.DataFrame, task: Task, request: Request) ->
 
     fields = {field.name: outputs[field.name] for field in task.fields}
     if task.along == "rows":
-        result = _rows(source, *fields.values())
+        result = _rows(source, task.fields[0], *fields.values())
     else:
         if entries is None:
             entries, fields = _per_series(source, task, fields)
         elif request.at is not None:
             fields = {name: _every_curve(source, entries, field) for name, field in fields.items()}
-        decoded = {field.name: field.decode(fields[field.name]) for field in task.fields}
+        labels = x_labels(task, source.x, layout)
+        decoded = {field.name: field.decode(fields[field.name], labels) for field in task.fields}
         result = (_fields if len(decoded) > 1 else one_field)(source, entries, decoded)
     if not isinstance(result, float):
         result.attrs = attrs.description(task, source, obj.attrs) | attrs.choices(
@@ -107,8 +110,8 @@ def _every_curve(source: PandasInput, entries: Entries, field: Floats) -> Floats
     return full
 
 
-def _rows(source: PandasInput, field: Floats) -> pd.Series | pd.DataFrame:
-    restored = restore_rows(field, source.layout.reordering, source.data.shape[1])
+def _rows(source: PandasInput, field: Field, values: Floats) -> pd.Series | pd.DataFrame:
+    restored = field.decode(restore_rows(values, source.layout.reordering, source.data.shape[1]))
     # A view, so that renaming the result's index leaves the input's alone.
     index = source.index.view()
     if source.columns is None:

@@ -21,7 +21,7 @@ from varaccessor.labels import values
 from varaccessor.labels.axis import Axis, check_size
 from varaccessor.labels.keys import is_name, report_unlabelled
 from varaccessor.labels.layout import Layout
-from varaccessor.labels.naming import RowLabels, SeriesNames
+from varaccessor.labels.naming import RowLabels, SeriesNames, x_labels
 from varaccessor.labels.request import Request
 from varaccessor.labels.suspect_axis import (
     COUNTER_NAMES,
@@ -101,14 +101,15 @@ class _Call:
         as_numbers = partial(
             values.array_as_numbers, name=array.name, fills=() if in_memory else fills
         )
-        plan = Plan(task, layout.design, order, targets, shape, places, as_numbers, name)
+        labels = x_labels(task, labels_of(core.x), layout) if task.model else None
+        plan = Plan(task, layout.design, order, targets, shape, places, as_numbers, name, labels)
         n_series = layout.design.n_series
         rows = RowLabels(layout, core_dims[-1])
         report = self.report.enrol(n_series, prod(cells), name, rows, absent=n_labels - n_series)
         outputs: dict[str, Any]
         if in_memory:
             outputs = plan.apply(data, report, threaded=True, progress=self.request.progress)
-            outputs = {f.name: f.decode(outputs[f.name]) for f in task.outputs}
+            outputs = {f.name: f.decode(outputs[f.name], labels) for f in task.outputs}
         else:
             outputs = _lazily(plan, data, report)
 

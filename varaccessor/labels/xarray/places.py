@@ -16,7 +16,7 @@ import xarray as xr
 
 from varaccessor._typing import Ints
 from varaccessor.engine.plan import Places
-from varaccessor.engine.run import Targets
+from varaccessor.engine.tables import Targets
 from varaccessor.labels.axis import Axis
 from varaccessor.labels.layout import Layout
 from varaccessor.labels.xarray.input import Core
