@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import product
+from itertools import cycle, product
 
 import numpy as np
 import pandas as pd
@@ -82,24 +82,37 @@ ONE_OF_EACH_KIND = tuple(
     BY_NAME[name]
     for name in ("gsj", "estimate", "compare", "variance_band", "local_variogram", "residuals")
 )
+# Enough for what one piece of code does for all methods: also one with members, and one whose
+# result holds distances.
+REPRESENTATIVE = (*ONE_OF_EACH_KIND, BY_NAME["sequencing"], BY_NAME["variogram"])
 
 
 def each(methods=EVERY):
     return pytest.mark.parametrize("method", methods, ids=str)
 
 
-def everywhere(methods=METHODS):
+def everywhere(methods=REPRESENTATIVE):
     """Each method in each container."""
     return pytest.mark.parametrize(
         ("method", "container"), list(product(methods, CONTAINERS)), ids=str
     )
 
 
-def spread(cases, methods=METHODS, containers=CONTAINERS):
-    """Each method on each case. The containers take turns, so each meets every case and method."""
+def somewhere(methods=METHODS):
+    """Each method in one container, which take turns."""
+    turns = list(zip(methods, cycle(CONTAINERS)))
+    return pytest.mark.parametrize(("method", "container"), turns, ids=str)
+
+
+def spread(cases, methods=REPRESENTATIVE, containers=CONTAINERS, *, for_every_method=()):
+    """Each method on each case. The containers take turns, so each meets every case and method.
+
+    The cases ``for_every_method`` are those that reach the statistic itself.
+    """
     turns = [
         (method, containers[(i + j) % len(containers)], case)
-        for (i, method), (j, case) in product(enumerate(methods), enumerate(cases))
+        for j, case in enumerate(cases)
+        for i, method in enumerate(EVERY if case in for_every_method else methods)
     ]
     return pytest.mark.parametrize(("method", "container", "case"), turns, ids=str)
 

@@ -11,7 +11,7 @@ from tests.labels.methods import (
     BY_NAME,
     CONTAINERS,
     METHODS,
-    ONE_OF_EACH_KIND,
+    REPRESENTATIVE,
     N,
     assert_same,
     clean,
@@ -21,6 +21,7 @@ from tests.labels.methods import (
     fields_of,
     noisy,
     quietly,
+    spread,
 )
 
 DAYS = pd.date_range("2020-03-01", periods=N)
@@ -87,11 +88,10 @@ def test_data_variables_serve_as_dim_and_group():
 NAMES = [(0, 1, 2), (1, 0, "y"), (("t", 1), 2.5, ("y",)), ("variable", "lag", "variance")]
 
 
-@pytest.mark.parametrize("names", NAMES, ids=str)
-@everywhere([BY_NAME["sequencing"], *ONE_OF_EACH_KIND[1:]])
-def test_names_need_not_be_strings(method, container, names):
+@spread(NAMES)
+def test_names_need_not_be_strings(method, container, case):
     obj, arguments = clean(method).put_in(container)
-    renamed = dict(zip(("t", "member", "y"), names, strict=True))
+    renamed = dict(zip(("t", "member", "y"), case, strict=True))
     if container == "Series":
         obj.index = obj.index.set_names([renamed[name] for name in obj.index.names])
         obj.name = renamed["y"]
@@ -115,7 +115,7 @@ def test_at_on_a_dimension_whose_name_is_no_string(method):
     assert_same(fields_of(curves, method), {k: v[[30, 2]] for k, v in expected(method).items()})
 
 
-@each(METHODS)
+@each(REPRESENTATIVE)
 def test_levels_are_found_by_name_and_only_observed_labels_appear(method):
     frame, arguments = clean(method).put_in("DataFrame")
     frame["arm"] = pd.Categorical(["b"] * len(frame), ["unused", "b"])
@@ -163,7 +163,7 @@ def test_value_and_by_take_any_list_of_names(kind):
     assert list(frame.to_xarray().diffvar.gsj(value=kind(["c", "a", "c"]))) == ["c", "a"]
 
 
-@each(METHODS)
+@each(REPRESENTATIVE)
 def test_one_value_behaves_as_that_series_or_array(method):
     frame, arguments = clean(method).put_in("DataFrame")
     picked = quietly(method, frame.assign(z=1.0), value="y", **arguments)
@@ -175,7 +175,7 @@ def test_one_value_behaves_as_that_series_or_array(method):
     xr.testing.assert_identical(picked, quietly(method, array, **arguments))
 
 
-@each(METHODS)
+@each(REPRESENTATIVE)
 def test_what_is_not_numeric_or_lacks_the_axis_is_left_out(method):
     dataset, arguments = clean(method).put_in("Dataset")
     y, (dim,) = dataset["y"], dataset.dims

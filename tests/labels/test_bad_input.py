@@ -23,6 +23,7 @@ from tests.labels.methods import (
     expected,
     fields_of,
     noisy,
+    somewhere,
     spread,
     told,
 )
@@ -64,7 +65,7 @@ def beside_a_clean_series(method, container, y):
     return fields_of(parts[1], method), said
 
 
-@everywhere()
+@somewhere()
 def test_a_series_that_is_all_nan_is_nan_in_silence(method, container):
     fields, said = beside_a_clean_series(method, container, clean(method).y * np.nan)
     assert all_nan(fields)
@@ -96,7 +97,7 @@ CAUSES = {
 }
 
 
-@spread(CAUSES, EVERY)
+@spread(CAUSES, for_every_method=["one point"])
 def test_a_bad_series_is_nan_with_one_warning(method, container, case):
     fields, (message,) = beside_a_clean_series(method, container, spoilt(method, case))
     assert all_nan(fields)
@@ -104,7 +105,7 @@ def test_a_bad_series_is_nan_with_one_warning(method, container, case):
     assert "The result is NaN for 1 of " in message
 
 
-@spread(["one point", "inf", "infinite x", "empty"], EVERY)
+@spread(["one point", "inf", "infinite x", "empty"], for_every_method=["one point"])
 def test_a_bad_series_alone_warns_but_its_curve_raises(method, container, case):
     rows, cause = clean(method), CAUSES.get(case, "±inf" if case != "empty" else "Too few.*least 2")
     if case == "infinite x":
@@ -244,14 +245,14 @@ NOT_Y = {
 }
 
 
-@spread(NOT_X)
+@spread(NOT_X, ONE_OF_EACH_KIND[:4])
 def test_text_is_no_x(method, container, case):
     obj, arguments = clean(method).with_x(np.full(N, NOT_X[case])).put_in(container)
     with raises(TypeError, "x, 't', holds", repr(NOT_X[case]), "pd.to_datetime", "dim="):
         method(obj, **arguments)
 
 
-@spread(NOT_Y)
+@spread(NOT_Y, ONE_OF_EACH_KIND[:4])
 def test_only_real_numbers_are_y(method, container, case):
     (value, *parts), rows = NOT_Y[case], clean(method)
     obj, arguments = rows.with_y(np.full(rows.y.size, value)).put_in(container)

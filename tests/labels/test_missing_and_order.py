@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from tests.labels.methods import (
     EVERY,
     METHODS,
+    REPRESENTATIVE,
     N,
     Rows,
     answer,
@@ -19,11 +20,11 @@ from tests.labels.methods import (
     assert_same,
     clean,
     each,
-    everywhere,
     expected,
     fields_of,
     noisy,
     quietly,
+    somewhere,
     spread,
 )
 from varaccessor.labels.axis import Axis
@@ -74,12 +75,12 @@ MISSING = {
 }
 
 
-@spread(MISSING)
+@spread(MISSING, for_every_method=["nan"])
 def test_a_missing_value_is_an_absent_row(method, container, case):
     assert_as_clean(method, container, MISSING[case](clean(method)))
 
 
-@everywhere()
+@somewhere()
 def test_a_row_without_a_group_label_is_absent(method, container):
     method = replace(method, grouped=True)
     assert_as_clean(method, container, padded(clean(method), y=1e9, member=np.nan))
@@ -119,7 +120,7 @@ ORDERS = {
 }
 
 
-@spread(ORDERS, EVERY)
+@spread(ORDERS, for_every_method=["shuffled"])
 def test_rows_may_come_in_any_order(method, container, case):
     rows = clean(method)
     assert_as_clean(method, container, rows.take(ORDERS[case](len(rows.y))))
@@ -128,7 +129,7 @@ def test_rows_may_come_in_any_order(method, container, case):
 TIED = np.sort(np.r_[:N, 5, 20, 31])
 
 
-@everywhere()
+@somewhere()
 def test_ties_are_accepted_and_keep_their_order(method, container):
     rows = Rows(TIED, noisy(TIED.size), None, np.arange(TIED.size))
     if method.name == "averaging":
@@ -160,7 +161,7 @@ def test_a_method_that_depends_on_the_order_within_a_tie_says_so(method):
         )
 
 
-@each(METHODS)
+@each(REPRESENTATIVE)
 def test_duplicate_index_labels_do_not_matter(method):
     frame, arguments = clean(method).put_in("DataFrame")
     frame.index = ["same"] * len(frame)

@@ -102,13 +102,13 @@ ROUNDED_GRIDS = {
 }
 
 
-@spread(GRIDS, EVERY)
+@spread(GRIDS, for_every_method=["epoch seconds", "tiny and negative", "huge"])
 def test_results_ignore_the_offset_and_the_scale_of_x(method, container, case):
     labels, step = GRIDS[case]
     assert_as_clean(method, container, clean(method).with_x(labels), x_unit=step)
 
 
-@spread(ROUNDED_GRIDS)
+@spread(ROUNDED_GRIDS, for_every_method=["summed steps"])
 def test_steps_that_are_equal_up_to_rounding_are_equal(method, container, case):
     labels, step = ROUNDED_GRIDS[case]
     fields = answer(method, container, clean(method).with_x(labels))

@@ -17,9 +17,9 @@ from tests.labels.methods import (
     N,
     clean,
     each,
-    everywhere,
     noisy,
     quietly,
+    somewhere,
 )
 from varaccessor.labels.metadata import squared
 
@@ -154,7 +154,7 @@ def test_units_are_squared(units, square):
     assert squared(units) == square
 
 
-@everywhere()
+@somewhere()
 def test_the_input_is_unchanged_and_shares_no_metadata_with_the_result(method, container):
     obj, arguments = clean(method).put_in(container)
     obj.attrs = dict(KELVIN)
