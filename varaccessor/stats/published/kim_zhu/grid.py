@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from varaccessor._typing import Ints
 from varaccessor.engine.design import Design, cached
+from varaccessor.stats.published.kim_zhu.order_filter import running_rank
 from varaccessor.stats.published.located_differences import LocatedDifferences, followed, steps
 
 JITTER = 0.25 + 1e-9
@@ -65,6 +65,6 @@ def neighbours(design: Design) -> LocatedDifferences:
     lengths = steps(design)
     keep = lengths == 0
     if (apart := lengths[~keep]).size:
-        keep[~keep] = apart <= LONG_GAP * median_filter(apart, 11, mode="mirror")
+        keep[~keep] = apart <= LONG_GAP * running_rank(apart, 5, 11, "reflect")
     left = followed(design)[keep]
     return LocatedDifferences.between(design, left, left + 1)

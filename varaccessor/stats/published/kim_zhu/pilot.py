@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d, rank_filter
+from scipy.ndimage import minimum_filter1d
 
 from varaccessor._typing import Bools, Floats
+from varaccessor.stats.published.kim_zhu.order_filter import running_rank
 from varaccessor.stats.published.kim_zhu.smoother import KernelSmoother, bandwidth_holding
 from varaccessor.stats.published.located_differences import LocatedDifferences
 
@@ -27,7 +28,7 @@ def without_spikes(pairs: LocatedDifferences, squares: Floats) -> tuple[Floats, 
     width = min(41, 2 * pairs.size - 1)
     level, stuck = np.empty_like(squares), np.empty(squares.shape, bool)
     for column, ordered in enumerate(squares[pairs.order].T):
-        level[pairs.order, column] = around = rank_filter(ordered, -6, width)
+        level[pairs.order, column] = around = running_rank(ordered, -6, width, "symmetric")
         stuck[pairs.order, column] = (ordered == 0) & (minimum_filter1d(around, width) == 0)
     # Rounded data may seldom change, and then no change is an outlier.
     typical = np.where(level > 0, level, _median_change(squares))
