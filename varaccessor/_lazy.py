@@ -1,11 +1,15 @@
 """Doing things on first use, safely beside other threads and forks."""
 
 import os
+import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, Generic, TypeVar
 
-from numba.core.compiler_lock import global_compiler_lock
+try:
+    from numba.core.compiler_lock import global_compiler_lock
+except ImportError:  # the name is private
+    global_compiler_lock = threading.RLock()  # type: ignore[assignment]
 
 Value = TypeVar("Value")
 

@@ -1,4 +1,7 @@
-"""numba's cache of compiled kernels, made so that it can only ever save time."""
+"""numba's cache of compiled kernels, made so that it can only ever save time.
+
+It rests on numba's private names. If one has gone, making a cache raises, and none is used.
+"""
 
 from contextlib import suppress
 from functools import cache
@@ -29,16 +32,19 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         # numba looks only at the kernel's own file, and would miss a change in a helper.
         stamp = _sources(Path(function.__code__.co_filename).parent)
-        self._cache_file._source_stamp = stamp  # type: ignore[attr-defined]
+        files = self._cache_file  # type: ignore[attr-defined]
+        if not hasattr(files, "_source_stamp"):
+            raise AttributeError("numba's cache has no stamp, and could serve a stale kernel.")
+        files._source_stamp = stamp
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            return super().load_overload(*args, **kwargs)
         except _UNUSABLE:
-            with suppress(OSError):
+            with suppress(OSError, AttributeError):
                 self.flush()
             return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, *args: Any, **kwargs: Any) -> None:
         with suppress(*_UNUSABLE):
-            super().save_overload(sig, data)
+            super().save_overload(*args, **kwargs)

@@ -4,11 +4,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from varaccessor.kernels.jit import INTERPRETED
 
+_INT32, _POINTER = ir.IntType(32), ir.IntType(8).as_pointer()
 BLOCK = 8
 
 
@@ -17,11 +17,11 @@ def _prefetch(_typing_context: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), _POINTER)
+        kind = ir.FunctionType(ir.VoidType(), [_POINTER, *[_INT32] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [_POINTER], kind)
         # For reading, as data, and no nearer than the second level: the first is busy.
-        builder.call(hint, [address, *map(cgutils.int32_t, (0, 2, 1))])
+        builder.call(hint, [address, *map(_INT32, (0, 2, 1))])
         return context.get_dummy_value()
 
     return types.void(array, types.int64), generate
@@ -70,7 +70,7 @@ def _transpose_block(
 
 def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
     """Riffle the first half of the vectors with the second, log₂ BLOCK times."""
-    half, mask = BLOCK // 2, ir.VectorType(cgutils.int32_t, BLOCK)
+    half, mask = BLOCK // 2, ir.VectorType(_INT32, BLOCK)
     masks = [mask([start + k // 2 + k % 2 * BLOCK for k in range(BLOCK)]) for start in (0, half)]
     for _ in range(BLOCK.bit_length() - 1):
         pairs = zip(vectors[:half], vectors[half:], strict=True)

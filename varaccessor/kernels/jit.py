@@ -6,7 +6,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from varaccessor.kernels.cache import KernelCache
+try:
+    from varaccessor.kernels import cache
+except ImportError:  # numba has moved its private classes
+    cache = None  # type: ignore[assignment]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,8 +38,8 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
     if INTERPRETED:
         return function
     dispatcher = numba.njit(**options)(function)
-    with suppress(RuntimeError, OSError):
-        dispatcher._cache = KernelCache(function)
+    with suppress(RuntimeError, OSError, AttributeError, TypeError):
+        dispatcher._cache = cache.KernelCache(function)
     return cast(Function, dispatcher)
 
 
