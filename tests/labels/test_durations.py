@@ -55,7 +55,7 @@ def test_only_a_bandwidth_is_rounded_to_months():
 
 
 @pytest.mark.parametrize(
-    "bad", ["0Y", "-1Y", "5B", "3 moons", pd.DateOffset(month=6), np.timedelta64("NaT", "s")]
+    "bad", ["0Y", "-1Y", "5X", "3 moons", pd.DateOffset(month=6), np.timedelta64("NaT", "s")]
 )
 def test_an_error_names_its_argument(bad):
     with pytest.raises(ValueError, match=r"^period=.*'1Y'"):

@@ -10,6 +10,7 @@ from pandas.tseries.offsets import BaseOffset
 
 from varaccessor.engine.design import Duration
 
+_WORKING_DAYS = 5
 # Case matters, as in pandas: "MS" is a month and "ms" a millisecond.
 _MONTHS = {
     r"B?[YA][SE]?|y|(?i:yrs?|years?)": 12.0,
@@ -20,6 +21,7 @@ _MONTHS = {
 }
 _SECONDS = {
     r"(?i:w|weeks?)": 604_800.0,
+    r"B": 604_800.0 / _WORKING_DAYS,
     r"(?i:d|days?)": 86_400.0,
     r"(?i:h|hrs?|hours?)": 3600.0,
     r"m|T|(?i:mins?|minutes?)": 60.0,
@@ -28,6 +30,8 @@ _SECONDS = {
     r"us|µs|U|(?i:microseconds?)": 1e-6,
     r"ns|N|(?i:nanoseconds?)": 1e-9,
 }
+_BUSINESS_UNITS = {"B", "C", "bh", "BH", "cbh", "CBH"}
+_BUSINESS_OFFSETS = pd.offsets.BusinessDay | pd.offsets.BusinessHour
 _TERM = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([A-Za-zµ]+)(?:-[A-Z]{3})?[\s,]*")
 _LIKE_A_DURATION = re.compile(r"\s*([-+]?[\d.]+\s*[a-zA-Zµ]|P\d|PT)")
 
@@ -39,6 +43,7 @@ def read_duration(value: Any, name: str = "bandwidth") -> Any:
             return value
     elif not isinstance(value, datetime.timedelta | np.timedelta64 | BaseOffset):
         return value
+    _check_business_time(value, name)
     try:
         months, seconds = _months_and_seconds(value)
     except (ValueError, OverflowError):
@@ -49,6 +54,18 @@ def read_duration(value: Any, name: str = "bandwidth") -> Any:
             "weeks, days or less, such as '1Y', '6MS', '30D' or '12h'."
         )
     return Duration(seconds / 86_400, repr(value), months, name, value)
+
+
+def _check_business_time(value: Any, name: str) -> None:
+    """Business days have a length only in whole weeks."""
+    text = f"{value.n}{value.rule_code}" if isinstance(value, _BUSINESS_OFFSETS) else value
+    for count, unit in _TERM.findall(text) if isinstance(text, str) else ():
+        if unit in _BUSINESS_UNITS and (unit != "B" or float(count or 1) % _WORKING_DAYS):
+            raise ValueError(
+                f"{name}={value!r} has no fixed length, since it depends on where weekends and "
+                "holidays fall. Give whole weeks, such as '5B' or '1W', or elapsed time, such as "
+                "'3D'. To count business days, use their numbers as x."
+            )
 
 
 def _months_and_seconds(value: Any) -> tuple[float, float]:
