@@ -44,6 +44,17 @@ def rain(rng: np.random.Generator, n: int) -> pd.Series:
     return pd.Series(wet * rng.gamma(0.7, 8, n)).round(rng.choice([0, 1, 9]))
 
 
+def close_pairs(rng: np.random.Generator, n: int) -> pd.Series:
+    x = np.arange(n) // 2 + 1e-4 * (np.arange(n) % 2)
+    return pd.Series(persistent(rng, n // 2, 0.5).repeat(2) + rng.normal(0, 0.01, n), x)
+
+
+def on_a_scale_of_360(rng: np.random.Generator, n: int) -> pd.Series:
+    y = rng.random() * trend(n) + rng.standard_t(rng.uniform(2, 10), n)
+    y = rng.choice([y, np.abs(y), rng.random(n)])
+    return pd.Series(359 * (y - y.min()) / np.ptp(y))
+
+
 def replicated(model: Model) -> Model:
     """Two to four rows at each x."""
 
@@ -73,6 +84,9 @@ CLEAN: dict[str, Model] = {
         rng.normal(0, rng.uniform(0.2, 5), n).cumsum()
     ).round(),
     "rain, dry on 50% to 95% of days": rain,
+    "rain over the last 3 days": lambda rng, n: rain(rng, n + 2).rolling(3).sum().round(9),
+    "correlated pairs, 0.0001 steps apart": close_pairs,
+    "any noise in a range of 360": on_a_scale_of_360,
     "at a ceiling on 84% of days": lambda rng, n: (
         pd.Series(13 + 3 * persistent(rng, n)).clip(0, 10).round(1)
     ),
@@ -96,6 +110,7 @@ DAMAGED: dict[str, Model] = {
     "the same, by time": lambda rng, n: with_gaps(rng, n).interpolate("time"),
     "the same, kept to 0.001σ": lambda rng, n: with_gaps(rng, n).interpolate().round(3),
     "30% missing, the mean filled in": lambda rng, n: (y := with_gaps(rng, n)).fillna(y.mean()),
+    "directions that wrap at 360": lambda rng, n: (5 * plain(rng, n)) % 360,
     "one value is −999": lambda rng, n: plain(rng, n).where(np.arange(n) != rng.integers(n), -999),
 }
 

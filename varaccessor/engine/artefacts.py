@@ -1,4 +1,5 @@
 """Signs, in one series, of values that were not measured: fill codes, holds and interpolation.
+Also of angles that wrap around.
 
 Counts, rounded data and values at a floor or a ceiling repeat as well. So each sign is weighed
 against a neighbouring event that is about as likely by chance, and that no filling produces.
@@ -17,6 +18,9 @@ _LEAST_SHARE = 0.05
 _LEAST_UNIT_SHARE = 0.12
 _LEAST_CHANGES = 8
 """A series with fewer steps or corners is a curve without noise."""
+_LEAST_VISITS = 3
+_TURNS = (360.0, 2 * np.pi, 180.0, 24.0)
+"""The ranges of directions, phases, orientations and hours of the day."""
 _CODES = re.compile(r"-?(9+\.?9+(\.0)?|-888+(\.[08])?|3276[678]\.0|65535\.0|2\.14748e\+09)")
 _HUGE = 1e19
 # The ratios of successive months and years, for values that were interpolated by the day.
@@ -72,6 +76,15 @@ def inserted_value(ordered: Floats) -> float | None:
     return value if common and value and 2 * bounds.size > count / 5 else None
 
 
+def resting_value(y: Floats, ordered: Floats) -> float | None:
+    """A floor or a ceiling to which the series keeps coming back, as rain does to 0."""
+    for value in sorted({ordered[0], ordered[-1]}, key=lambda end: -np.count_nonzero(y == end)):
+        at = y == value
+        if at.mean() >= _LEAST_SHARE and np.count_nonzero(at[:-1] & ~at[1:]) >= _LEAST_VISITS:
+            return float(value)
+    return None
+
+
 def is_held(y: Floats, ordered: Floats) -> bool:
     """Whether far more values equal the one before than their resolution explains."""
     same = y[1:] == y[:-1]
@@ -95,6 +108,11 @@ def is_held(y: Floats, ordered: Floats) -> bool:
     smallest = max(int((jumps < 1.5 * jumps.min()).sum()), _steps_of_one_unit(jumps))
     returns = int(np.count_nonzero((values[2:] == values[:-2]) & free[2:]))
     held, by_chance = (lengths[free] - 1).sum(), max(smallest / 2, 2.5 * returns)
+    if (bound := resting_value(y, ordered)) is not None:
+        # A running total of rain repeats when the day that enters and the one that leaves are dry.
+        staying = same[y[:-1] == bound].mean()
+        if held <= staying**2 * lengths[free].sum():
+            return False
     return bool(
         3 * max(smallest, 2 * returns) < jumps.size + 3
         and held >= _LEAST_SHARE * y.size
@@ -129,7 +147,8 @@ def is_interpolated(y: Floats, x: Floats | None = None, *, months: bool = False)
         bend = np.minimum(bend, np.abs(after - ratios * before).min(axis=0))
         decoy = np.abs(after - 0.75 * ratios * before).min(axis=0)
         decoys = int(((decoy <= tolerance) & (np.abs(before) > 2 * tolerance)).sum())
-    sloping = bend[np.abs(before) > 2 * tolerance]
+    # A step within the tolerance, as between two close x, lies on every line.
+    sloping = bend[(np.abs(before) > 2 * tolerance) & (np.abs(after) > tolerance)]
     straight = np.count_nonzero(sloping <= tolerance)
     if straight < _LEAST_SHARE * y.size:
         return False
@@ -139,3 +158,27 @@ def is_interpolated(y: Floats, x: Floats | None = None, *, months: bool = False)
         corners >= max(_LEAST_CHANGES, near, y.size / 100)
         and straight > 2 * near + 4 * np.sqrt(near) + 6
     )
+
+
+def filled_turn(low: float, high: float) -> float | None:
+    """The turn of a circle that this range nearly fills, from 0 or about it."""
+    for turn in _TURNS:
+        is_inside = max(-low, high) <= 0.5001 * turn or 0 <= low <= high <= 1.0001 * turn
+        if is_inside and high - low > 0.9 * turn:
+            return turn
+    return None
+
+
+def wraps(y: Floats, turn: float) -> bool:
+    """Whether the largest steps are small ones across the point where the circle closes."""
+    y = y[y != 0]  # a calm has no direction, and a dry day is no neighbour of the wettest
+    ordered = np.unique(y)
+    if ordered.size < _LEAST_CHANGES or ordered[-3] - ordered[2] < 0.75 * turn:
+        return False
+    steps = np.abs(np.diff(y)) / turn
+    around, across = np.minimum(steps, 1 - steps), steps > 0.75
+    if not across.any() or np.count_nonzero(around > 0.25) > 0.25 * steps.size:
+        return False
+    # A jump between two levels near the ends is larger on the circle than the other steps are.
+    is_like_others = np.median(around[across]) <= 5 * around.mean()
+    return bool(is_like_others and steps @ steps > 2.5 * (around @ around))

@@ -245,6 +245,7 @@ class Report:
             which = self._which("This holds for", problem)
             told.append(_state(finding, which, problem.best_advice))
         clear = [(f, p) for f, p in self._diagnostics.items() if p.count and self._is_clear(p)]
+        clear = [(f, p) for f, p in clear if not self._is_explained(p)]
         clear.sort(key=lambda item: item[0].text)
         advice = [problem.best_advice for _, problem in clear]
         for place, (finding, problem) in enumerate(clear):
@@ -298,6 +299,13 @@ class Report:
     def _name(self, number: int) -> str:
         roll = next(roll for roll in reversed(self._rolls) if roll.first <= number)
         return roll.name(*divmod(number - roll.first, roll.cells))
+
+    def _is_explained(self, problem: _Problem) -> bool:
+        """Whether all these series wrap around, which any check would take for something else."""
+        known = [p.in_order() for finding, p in self._notes.items() if finding.code == "wrapped"]
+        if not known or problem.unnamed:
+            return False
+        return bool(np.isin(problem.in_order(), np.concatenate(known)).all())
 
     def _is_clear(self, problem: _Problem) -> bool:
         """One series is beyond all chance, or far more are flagged than chance would flag."""

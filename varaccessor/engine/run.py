@@ -171,6 +171,9 @@ class _Runner:
             found = self.task.in_place(self.design, self.cube.take(cells))
         if found is not None:
             values, empty = found
+            if self.task.examines:
+                view = self.report.select(columns=cells)
+                values = np.where(view.sample((1, cells.size))[0], np.nan, values)
             self.output(self.task.fields[0])[0, cells] = values
             self.report.succeed(int(np.count_nonzero(~np.isnan(values))))
             cells[~np.isnan(values) | empty] = -1

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from varaccessor._typing import Floats, Ints
+from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine import artefacts
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
@@ -32,16 +32,21 @@ _INSERTED = (
 _TOO_SMALL = "so the noise comes out too small. Gaps need no filling: leave them as NaN"
 _HELD = (
     f"Many values are held or filled in from the one before, as by ffill, {_TOO_SMALL}. "
-    "For a sorted series y, y.where(y != y.shift({axis}1)) does that."
+    "For a sorted series y, y.where({keep}) does that."
 )
 _INTERPOLATED = (
     "Many values are filled in on a straight line between their neighbours, as by interpolate, "
     + _TOO_SMALL
 )
 _UNDO_INTERPOLATION = (
-    ". For a sorted series y and d = y - y.shift({axis}1), "
-    "y.where(abs(d.shift({axis}-1) - d) > {bend} * abs(d)) does that."
+    ". For a sorted series y and d = y - y.shift({axis}1), y.where({keep}) does that."
 )
+_WRAPPED = (
+    "The values wrap around at {turn}, as directions do, and each such jump counts as noise. "
+    "For a sorted series y without NaN, analyse 0 * y + np.unwrap(y, period={turn})."
+)
+_CLOSE = 0.01
+"""Rows nearer than this share of a long step in x are as good as replicates."""
 
 
 def tell_of_repeats(report: Report, found: list[tuple[int, Ints, Ints]]) -> None:
@@ -109,7 +114,7 @@ def _examine(
     if not (keep := np.isfinite(y)).all():
         x, y = x[keep], y[keep]
     ordered = np.sort(y)
-    if whole and not isinstance(rows, slice):
+    if is_read_whole := whole and not isinstance(rows, slice):
         column = cube.column(slice(first, stop), cell)
         ends = np.array([np.fmin.reduce(column), np.fmax.reduce(column)], float)
         ordered = np.sort(np.append(y, ends[np.isfinite(ends)]))
@@ -122,23 +127,42 @@ def _examine(
 
     if design.sites is not None:  # a field has its own check, of smoothed noise
         return "", ""
+    if turn := artefacts.filled_turn(ordered[0], ordered[-1]):
+        seen = column[np.isfinite(column)].astype(float) if is_read_whole else y
+        if artefacts.wraps(seen, turn):
+            return "wrapped", _WRAPPED.format(turn=f"{turn:g}" if turn % 1 == 0 else "2 * np.pi")
     if design.members[series] > 1 and np.unique(x).size == x.size:  # as the months of the years
         x, y = np.sort(x), y[np.argsort(x)]
-    if not (keep := np.append(True, x[1:] != x[:-1])).all():  # replicates may well be equal
+    if not (keep := _apart(x)).all():  # replicates may well be equal
         x, y = x[keep], y[keep]
     if artefacts.is_held(y, ordered):
-        return "held_values", _HELD.format(axis=axis)
+        return "held_values", _HELD.format(keep=_sparing(f"y != y.shift({axis}1)", y, ordered))
     if (value := artefacts.inserted_value(ordered)) is not None:
         return "inserted_value", _INSERTED.format(value=value)
     if y.size > 2 and np.ptp(slopes := np.diff(y) / np.diff(x)) < 1e-6 * abs(slopes[0]):
         return "", ""
-    if artefacts.is_interpolated(y):
-        return "interpolated", _INTERPOLATED + _UNDO_INTERPOLATION.format(axis=axis, bend=0.01)
-    if (design.days_per_unit or 1) > 1 and artefacts.is_interpolated(y, months=True):
-        return "interpolated", _INTERPOLATED + _UNDO_INTERPOLATION.format(axis=axis, bend=0.11)
+    is_even = artefacts.is_interpolated(y)
+    if is_even or ((design.days_per_unit or 1) > 1 and artefacts.is_interpolated(y, months=True)):
+        bent = f"abs(d.shift({axis}-1) - d) > {0.01 if is_even else 0.11} * abs(d)"
+        undo = _UNDO_INTERPOLATION.format(axis=axis, keep=_sparing(bent, y, ordered))
+        return "interpolated", _INTERPOLATED + undo
     if y.size > 2 and np.ptp(np.diff(x)) > 0 and artefacts.is_interpolated(y, x):
         return "interpolated", _INTERPOLATED + "."
     return "", ""
+
+
+def _apart(x: Floats) -> Bools:
+    """The rows that are neither tied to the one before, nor nearly so."""
+    gaps = np.abs(np.diff(x))
+    distinct = np.sort(gaps[gaps > 0])
+    long = distinct[3 * distinct.size // 4] if distinct.size else 0.0
+    return np.append(True, gaps > _CLOSE * long)
+
+
+def _sparing(condition: str, y: Floats, ordered: Floats) -> str:
+    """A condition on the values to keep, widened so that the dry days stay."""
+    bound = artefacts.resting_value(y, ordered)
+    return condition if bound is None else f"({condition}) | (y == {bound!r})"
 
 
 def _windows(first: int, stop: int) -> slice | Ints:

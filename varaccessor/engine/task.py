@@ -143,6 +143,8 @@ class Task:
     """What takes the place of ``compute`` for a statistic that is read from a fitted model."""
     per: float | Duration | None = None
     """The length of x that a rate is for; None for one unit."""
+    examines: bool = False
+    """Whether ``compute`` checks the report's sample of cells, which ``in_place`` then leaves."""
 
     @property
     def outputs(self) -> tuple[Field, ...]:

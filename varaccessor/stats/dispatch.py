@@ -41,6 +41,7 @@ def estimate(
     task = records.record(estimator, interval, level)
     if method != "auto":
         call.model.refuse_for(call.name, method)
+        call = replace(call, excluded=("method", *settings))
     if call.model.needs_reml and interval != "adjusted":
         raise ValueError(
             f"interval={interval!r} holds for estimates from differences only. "
@@ -50,10 +51,12 @@ def estimate(
 
 
 def snr(call: Call, method: str) -> Task:
-    task = ratios.snr(catalog.build(method, {}))
+    estimator = catalog.build(method, {})
+    task = ratios.snr(estimator)
     if method not in ("gsj", "auto"):
         call.model.refuse_for(call.name, method)
-    return _under_model(call, task, "snr") if call.model.arguments else task
+        call = replace(call, excluded=("method",))
+    return _under_model(call, task, "snr", robust=estimator.robust)
 
 
 def band(

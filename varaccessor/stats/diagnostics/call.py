@@ -19,6 +19,8 @@ class Call:
     arguments: tuple[tuple[str, str], ...]
     """The names and the source text of those beside the model's."""
     model: Model
+    excluded: tuple[str, ...] = ()
+    """Keywords that were given and that no model goes with, so that any advice leaves them out."""
 
     @classmethod
     def of(cls, name: str, model: Model, dim: Any = None, **others: Any) -> Call:
@@ -38,6 +40,7 @@ class Call:
     def advice(self, template: str = "Use {call}.", **keywords: Any) -> Advice:
         """The advice to make this call with these keywords."""
         text = template.replace("{call}", self.changed(**keywords))
+        keywords = dict.fromkeys(self.excluded) | keywords
         return Advice.of(text, **{name: _as_given(value) for name, value in keywords.items()})
 
 

@@ -21,6 +21,7 @@ from varaccessor.stats.diagnostics.cycles import fit_cycles
 from varaccessor.stats.diagnostics.outliers import Outliers, around, find_outliers
 from varaccessor.stats.diagnostics.periods import Period, find_periods, is_harmonic
 from varaccessor.stats.diagnostics.runs import Run, runs_of
+from varaccessor.stats.rounding import is_rounding
 from varaccessor.stats.scalar.residual_moments import residual_moments
 from varaccessor.stats.tuning import diagnostics as tuning
 from varaccessor.stats.units import in_unit_range
@@ -58,6 +59,8 @@ class Checks:
         for series, column in np.argwhere(chosen).tolist():
             design, rows = batch.design.part(series, series + 1)
             one = Batch(design, in_unit_range(batch.y[rows, column : column + 1]))
+            if is_rounding(np.std(one.y, keepdims=True), one).all():
+                continue
             pvalues, advice = self._examine(one)
             report = batch.report.select([series], [column])
             for cause, pvalue in pvalues.items():

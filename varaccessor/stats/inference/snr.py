@@ -11,7 +11,8 @@ from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats.estimator import Estimator, Reader
 from varaccessor.stats.inference.number import checked_fit
 from varaccessor.stats.repeated.short_members import note_left_out
-from varaccessor.stats.units import in_safe_units, magnitudes
+from varaccessor.stats.rounding import is_rounding
+from varaccessor.stats.units import in_safe_units
 
 SNR = Field("snr", "signal-to-noise ratio")
 
@@ -19,7 +20,9 @@ SNR = Field("snr", "signal-to-noise ratio")
 def snr(estimator: Estimator) -> Task:
     compute = partial(in_safe_units, partial(_snr, estimator), (), robust=estimator.robust)
     quick = partial(_in_place, estimator.in_place) if estimator.in_place else None
-    return Task(compute, (SNR,), preconditions=estimator.preconditions, in_place=quick)
+    return Task(
+        compute, (SNR,), preconditions=estimator.preconditions, in_place=quick, examines=True
+    )
 
 
 def _in_place(read_strip: Reader, design: Design, strip: Cube) -> tuple[Floats, Bools] | None:
@@ -30,18 +33,6 @@ def _in_place(read_strip: Reader, design: Design, strip: Cube) -> tuple[Floats, 
     some = strip.flat[strip.rows[[0, strip.rows.size // 3, -1], None] + strip.cells]
     largest = 4 * np.maximum(np.abs(some.astype(float)).max(axis=0), np.abs(read.mean))
     return np.where(sd > 2.5e-7 * largest, read.mean / sd, np.nan), read.empty
-
-
-def is_rounding(sd: Floats, batch: Batch) -> Bools:
-    """Whether noise of this size is only the rounding of the values, in float64 or in float32."""
-    largest = magnitudes(batch)
-    rounding = sd <= 4 * np.finfo(float).eps * largest
-    if (in_float32 := sd <= np.spacing(largest.astype(np.float32))).any():
-        # float32 holds small integers exactly, so they are no sign of it.
-        rounded = (batch.y != np.rint(batch.y)) | (np.abs(batch.y) > 2**24)
-        in_float32 &= batch.design.total(rounded) > 0
-        in_float32 &= batch.design.total(batch.y != batch.y.astype(np.float32)) == 0
-    return rounding | in_float32
 
 
 def _snr(estimator: Estimator, batch: Batch) -> Results:

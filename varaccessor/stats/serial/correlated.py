@@ -10,6 +10,7 @@ from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import VARIANCE
+from varaccessor.stats.rounding import is_rounding
 from varaccessor.stats.serial.order_check import misfit_pvalue
 from varaccessor.stats.serial.variogram import semivariances
 
@@ -77,7 +78,7 @@ def _compute(order: int, batch: Batch) -> Results:
         searching &= ~(stationary & (remaining < _DIED_OUT)) & (covariance[0] != 0)
 
     (variance, innovation, remaining, waviness), coefficients = best[:4], best[4:]
-    constant = ~np.nan_to_num(semivariance).any(axis=0)
+    constant = is_rounding(np.sqrt(np.nan_to_num(semivariance).max(axis=0)), batch)
     batch.report.fail(_NO_MODEL, np.isnan(variance) & ~constant)
     # Bartlett's standard error of a long lag's correlation, as if the order were one.
     chance = np.sqrt((2 * variance / innovation - 1) / design.nobs[:, None])

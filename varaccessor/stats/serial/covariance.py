@@ -7,6 +7,7 @@ import numpy as np
 from varaccessor._typing import Floats
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch, Field, Results, Task
+from varaccessor.stats.rounding import is_rounding
 from varaccessor.stats.scalar.difference_sequence import applications
 from varaccessor.stats.scalar.gsj import line_residuals
 
@@ -37,9 +38,11 @@ def _cov(batch: Batch) -> Results:
 
 
 def _corr(batch: Batch) -> Results:
-    products, _ = _cross_products(batch)
+    products, units = _cross_products(batch)
     diagonal = np.einsum("sii->si", products)
     norms = np.sqrt(diagonal)
+    counts = batch.design.pool(applications(batch.design, 2))[:, None]
+    norms[is_rounding(norms / np.sqrt(counts) * units, batch)] = np.nan
     products /= norms[:, :, None] * norms[:, None, :]
     diagonal[:] = norms / norms
     return {"corr": np.clip(products, -1, 1, out=products).swapaxes(0, 1)}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from varaccessor._lazy import cached_property, importing
-from varaccessor._typing import Floats
+from varaccessor._typing import Bools, Floats
 from varaccessor.engine.design import Design, cached
 from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.report import FALSE_ALARM
@@ -18,9 +18,10 @@ from varaccessor.stats import catalog, options
 from varaccessor.stats.diagnostics.call import Call
 from varaccessor.stats.estimator import Estimator
 from varaccessor.stats.inference.estimate import METHOD, RECORD
-from varaccessor.stats.inference.snr import SNR, is_rounding
+from varaccessor.stats.inference.snr import SNR
 from varaccessor.stats.outputs import VARIANCE
 from varaccessor.stats.repeated.short_members import note_left_out
+from varaccessor.stats.rounding import is_rounding
 from varaccessor.stats.scalar.residuals import RESIDUAL
 from varaccessor.stats.spatial.flat_windows import flat_mean_square
 from varaccessor.stats.spatial.geometry import ENOUGH_POINTS, stencils
@@ -48,7 +49,7 @@ def record(call: Call, method: str, settings: dict[str, Any], interval: str, lev
 
 def snr(call: Call, method: str) -> Task:
     estimator = _estimator(call, method, {})
-    return _task(partial(_snr, estimator.robust), (SNR,), estimator)
+    return _task(partial(_snr, estimator.robust, call.advice(method="robust")), (SNR,), estimator)
 
 
 def residuals() -> Task:
@@ -94,10 +95,13 @@ class _Noise:
         return sum(member.shape[1] for member in self.members)
 
     @cached_property
-    def nobs(self) -> Floats:
+    def used(self) -> Bools:
         design = self.batch.design
-        used = np.isin(design.runs[:-1], [rows.start for rows, _ in stencils(design)])
-        return note_left_out(self.batch, used[:, None]).astype(float)
+        return np.isin(design.runs[:-1], [rows.start for rows, _ in stencils(design)])[:, None]
+
+    @cached_property
+    def nobs(self) -> Floats:
+        return note_left_out(self.batch, self.used).astype(float)
 
     @cached_property
     def mean_square(self) -> Floats:
@@ -147,8 +151,12 @@ def _number(robust: bool, spacing: str, batch: Batch) -> Results:
     return {"variance": noise.variance(robust)[None], "nobs": noise.nobs}
 
 
-def _snr(robust: bool, batch: Batch) -> Results:
-    sd = np.sqrt(_number(robust, "actual", batch)["variance"])
+def _snr(robust: bool, advice: Advice, batch: Batch) -> Results:
+    noise = _Noise.of(batch)
+    note_left_out(batch, noise.used)
+    if not robust:
+        _diagnose_edges(noise, advice)
+    sd = np.sqrt(noise.variance(robust)[None])
     return {"snr": np.where(is_rounding(sd, batch), np.nan, batch.y.mean(axis=0) / sd)}
 
 
@@ -161,10 +169,7 @@ def _record(
     noise = _Noise.of(batch, spacing)
     variance, relative = noise.variance(robust)[None], noise.relative_variance(robust, adjusted)
     if not robust:
-        inflated = noise.kurtosis > tuning.EDGE_KURTOSIS
-        if inflated.any():
-            inflated &= noise.mean_square > tuning.INFLATED * noise.flat[0]
-        batch.report.diagnose(_EDGES, np.where(inflated, FALSE_ALARM / 2, 1.0)[None], advice)
+        _diagnose_edges(noise, advice)
     half = 1 / relative
     return {
         "variance": variance,
@@ -177,6 +182,13 @@ def _record(
         "method": METHOD.labels.index("robust" if robust else "gsj"),
         "bandwidth": np.nan,
     }
+
+
+def _diagnose_edges(noise: _Noise, advice: Advice) -> None:
+    inflated = noise.kurtosis > tuning.EDGE_KURTOSIS
+    if inflated.any():
+        inflated &= noise.mean_square > tuning.INFLATED * noise.flat[0]
+    noise.batch.report.diagnose(_EDGES, np.where(inflated, FALSE_ALARM / 2, 1.0)[None], advice)
 
 
 def _residuals(batch: Batch) -> Results:
