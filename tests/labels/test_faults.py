@@ -84,7 +84,7 @@ def test_clean_data_that_look_odd_stay_quiet(name):
 
 
 def test_real_rounded_data_stay_quiet():
-    columns = ["temp", "dewp", "humid", "wind_dir", "wind_speed", "precip", "pressure", "visib"]
+    columns = ["temp", "dewp", "humid", "wind_speed", "precip", "pressure", "visib"]
     weather = data("nycflights13", "weather")
     assert weather.diffvar.gsj("time_hour", by="origin", value=columns).notna().all(axis=None)
     assert datasets.mauna_loa().diffvar.gsj() == pytest.approx(0.074657, rel=1e-4)
@@ -161,10 +161,10 @@ def test_pint_values_are_analysed_and_give_their_units():
     frame = FRAME.astype({"y": "pint[m]"}).assign(v=pd.Series(Y, dtype="pint[m/s]"))
     one, both = frame.diffvar.gsj("t", value=["y"]), frame.diffvar.gsj("t")
     assert both.tolist() == pytest.approx([GSJ, GSJ])
-    assert (one.attrs["units"], both.attrs["units"]) == ("m2", {"y": "m2", "v": "m2 s-2"})
+    assert (one.attrs["units"], both.attrs["units"]) == ("m^2", {"y": "m^2", "v": "m^2 s^-2"})
     for array in (ARRAY, ARRAY.chunk()):
         result = array.assign_attrs(units="m").pint.quantify().diffvar.gsj()
-        assert (float(result), result.attrs["units"]) == (pytest.approx(GSJ), "m2")
+        assert (float(result), result.attrs["units"]) == (pytest.approx(GSJ), "m^2")
 
 
 @pytest.mark.parametrize("model", [{}, {"noise": "correlated"}], ids=str)

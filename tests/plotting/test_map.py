@@ -27,6 +27,7 @@ def image(ax):
         ("snr", lambda y: y.mean(axis=0) / np.sqrt(gsj(y)), "SNR"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The series has a cycle")  # snr checks its model
 def test_the_image_and_its_colour_bar(cube, ax, statistic, formula, label):
     assert cube.diffvar.plot.map(statistic=statistic, ax=ax) is ax
     assert_allclose(image(ax), formula(cube.to_numpy()))

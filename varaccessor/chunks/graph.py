@@ -1,7 +1,5 @@
 """A lazy graph with one task for each block of whole series."""
 
-import sys
-from contextlib import suppress
 from functools import partial
 from itertools import chain
 from math import prod
@@ -15,7 +13,7 @@ from numpy.typing import NDArray
 
 from varaccessor._typing import Floats, Ints
 from varaccessor.chunks.rechunk import load, whole_series
-from varaccessor.engine.finding import DiffvarWarning, Finding, Statement, as_warning
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.plan import Plan
 from varaccessor.engine.report import Report, RowNames, warn
 from varaccessor.engine.run import eligible
@@ -97,7 +95,7 @@ def _apply(
         ticket = object()
         news = [s for s in report.statements() if told.setdefault(s.finding, ticket) is ticket]
         if news:
-            _warn(news)
+            warn(news)
     return results
 
 
@@ -107,13 +105,3 @@ def _name_in_block(
     within = np.unravel_index(cell, [place.size for place in places])
     position = [place[i] for place, i in zip(places, within, strict=True)]
     return plan.name(series, int(np.ravel_multi_index(position, shape)) if shape else 0)
-
-
-def _warn(statements: list[Statement]) -> None:
-    """A worker's warning is sent on to the user's own process."""
-    distributed = sys.modules.get("distributed")
-    if distributed is not None:
-        with suppress(ValueError):
-            distributed.get_worker()
-            return distributed.warn(as_warning(statements), DiffvarWarning)
-    return warn(statements)

@@ -103,6 +103,8 @@ class Design:
     """For moving windows, in days: each row's time, and that time some months back and ahead."""
     sites: Sites | None = None
     """For fields: the places that x numbers."""
+    time_unit: tuple[float, float] | None = None
+    """For plain numbers whose units are times: the days in one of them, and in a year."""
     cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -290,6 +292,9 @@ class Design:
         """
         if not isinstance(length, Duration):
             return float(length)
+        if self.days_per_unit is None and self.time_unit is not None:
+            days, year = self.time_unit
+            return (length.days + length.months * year / 12) / days
         if self.days_per_unit is None:
             raise ValueError(
                 f"{length.name}={length!r} is a duration, but x does not hold times. "

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from inspect import currentframe
@@ -16,7 +18,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.engine.finding import NO_ADVICE, Advice, Finding, Statement, as_warning
+from varaccessor.engine.finding import (
+    NO_ADVICE,
+    Advice,
+    DiffvarWarning,
+    Finding,
+    Statement,
+    as_warning,
+)
 
 Namer = Callable[[int, int], str]
 """What to call a series of the design in a cell of the cube."""
@@ -46,7 +55,12 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 def warn(statements: Iterable[Statement]) -> None:
-    """Issue a DiffvarWarning that points at the user's own line."""
+    """Issue a DiffvarWarning that points at the user's own line, or reaches it from a worker."""
+    if (distributed := sys.modules.get("distributed")) is not None:
+        with suppress(ValueError, AttributeError):  # not on a worker
+            distributed.get_worker()
+            distributed.warn(as_warning(statements), DiffvarWarning)
+            return
     level, frame = 1, currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back

@@ -16,6 +16,7 @@ from varaccessor.engine.sites import Sites
 from varaccessor.kernels import ordering
 from varaccessor.labels import values
 from varaccessor.labels.clock import Clock, first_odd_date, read_clock
+from varaccessor.labels.quantities import units_of
 
 MAX_TARGETS = 10_000_000
 MAX_CURVE_VALUES = 200_000_000
@@ -41,6 +42,8 @@ class Axis:
     clock: Clock | None = None
     sites: Sites | None = None
     """For a field: what ``raw`` numbers."""
+    time_unit: tuple[float, float] | None = None
+    """As for a ``Design``."""
 
     @classmethod
     def read(cls, labels: Any, name: Hashable) -> Axis:
@@ -64,7 +67,7 @@ class Axis:
         if index.inferred_type == "interval":
             index = pd.IntervalIndex(index).mid
             dtype = index.dtype
-        elif values.units_of(index) is not None:
+        elif units_of(index) is not None:
             index, dtype = pd.Index(values.as_numbers(index, name)), np.dtype(float)
         if not values.holds_numbers(index):
             clock = read_clock(index)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.offsets import BaseOffset
 
-from varaccessor.engine.design import Duration
+from varaccessor.engine.design import DAYS_PER_YEAR, Duration
 
 _WORKING_DAYS = 5
 # Case matters, as in pandas: "MS" is a month and "ms" a millisecond.
@@ -30,6 +30,12 @@ _SECONDS = {
     r"us|µs|U|(?i:microseconds?)": 1e-6,
     r"ns|N|(?i:nanoseconds?)": 1e-9,
 }
+# As units, "m", "T" and "S" are metres, teslas and siemens.
+_TIME_UNITS = re.compile(
+    r"[nuµm]?s|[hd]|(?i:(sec|min|hr|yr|(nano|micro|milli)?second|minute|hour|day|week|month|year)s?)"
+)
+_CALENDAR_YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "julian": 365.25}
+_CALENDAR_YEARS |= {"all_leap": 366.0, "366_day": 366.0}
 _BUSINESS_UNITS = {"B", "C", "bh", "BH", "cbh", "CBH"}
 _BUSINESS_OFFSETS = pd.offsets.BusinessDay | pd.offsets.BusinessHour
 _TERM = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([A-Za-zµ]+)(?:-[A-Z]{3})?[\s,]*")
@@ -54,6 +60,15 @@ def read_duration(value: Any, name: str = "bandwidth") -> Any:
             "weeks, days or less, such as '1Y', '6MS', '30D' or '12h'."
         )
     return Duration(seconds / 86_400, repr(value), months, name, value)
+
+
+def time_unit(units: Any, calendar: Any = None) -> tuple[float, float] | None:
+    """The days in one of these units and in a year, if they are "s", "hours since ..." or such."""
+    word = str(units).strip().partition(" since ")[0]
+    if not _TIME_UNITS.fullmatch(word):
+        return None
+    year = _CALENDAR_YEARS.get(str(calendar).lower(), DAYS_PER_YEAR)
+    return _size(word, _SECONDS) / 86_400 + _size(word, _MONTHS) * year / 12, year
 
 
 def _check_business_time(value: Any, name: str) -> None:

@@ -92,7 +92,7 @@ class Layout:
         year = axis.clock.days_per_year if axis.clock else DAYS_PER_YEAR
         grouped = members is not None
         design = Design(x, runs, np.searchsorted(runs, starts), grouped, days_per_unit, year)
-        design = replace(design, sites=axis.sites)
+        design = replace(design, sites=axis.sites, time_unit=axis.time_unit)
         return cls(axis, design, rows if complete else np.flatnonzero(axis.present)[rows], observed)
 
     @classmethod
@@ -101,6 +101,7 @@ class Layout:
         x, days_per_unit = axis.positions(None, axis.raw, starts)
         year = axis.clock.days_per_year if axis.clock else DAYS_PER_YEAR
         design = Design(x, starts, np.arange(2), False, days_per_unit, year, sites=axis.sites)
+        design = replace(design, time_unit=axis.time_unit)
         return cls(axis, design, None, np.zeros(1, np.int64))
 
     @cached_property

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from varaccessor.engine.task import Field
+from varaccessor.labels.quantities import QuantityUnits, units_of
 
 _FACTOR = re.compile(r"([A-Za-z_µμΩÅ]+)(-?[0-9]+)?")
 _DIMENSIONLESS = {"", "1", "none", "unitless", "dimensionless"}
@@ -16,12 +17,27 @@ _NO_POWER = re.compile(r"dB\w*|pH|Np|mag|psu|PSU|counts?")
 _TEMPERATURE = re.compile(
     r"(?<![A-Za-z])(m?K|[Kk]elvin|(°|deg(ree)?s?_? ?)[CFK]|(degrees?_)?[Cc]elsius)(?![A-Za-z])"
 )
+_SINCE = re.compile(r"\s*(\w+)\s+since\s", re.IGNORECASE)
+_TIME_PLURAL = re.compile(r"((nano|micro|milli)?second|minute|hour|day|month|year)s", re.IGNORECASE)
 _WORDS = {"per", "deg", "of"}
 _LONGEST_SYMBOL = 6
 
 
+def of_differences(units: str) -> str:
+    """Times in "days since 2000-01-01" differ by so many "day". xarray would decode "days"."""
+    dated = _SINCE.match(units)
+    return units if dated is None else _singular(dated[1])
+
+
+def _singular(units: str) -> str:
+    return units[:-1] if _TIME_PLURAL.fullmatch(units) else units
+
+
 def squared(units: str) -> str:
     """Square a UDUNITS product such as "m s-1"; bracket anything else."""
+    if isinstance(units, QuantityUnits):
+        return str(units.times(units))
+    units = of_differences(str(units))
     if units.strip().lower() in _DIMENSIONLESS | _UNKNOWN:
         return units
     factors = [_FACTOR.fullmatch(factor) for factor in units.split()]
@@ -47,24 +63,45 @@ def attributes(
         field.units, source.get("units")
     )
     if units is not None:
-        attrs["units"] = squared(str(units)) if field.units == "y2" else units
-    if field.units == "level" and "units_metadata" in source:
-        attrs["units_metadata"] = source["units_metadata"]
-    elif field.units in ("y", "y2") and _TEMPERATURE.search(str(units)):
+        attrs["units"] = _units(field, units)
+    if field.units == "level":
+        attrs |= {key: source[key] for key in ("units_metadata", "calendar") if key in source}
+    if field.units in ("y", "y2") and _TEMPERATURE.search(str(units)):
         attrs["units_metadata"] = "temperature: difference"
     return attrs
 
 
+def _units(field: Field, units: Any) -> str:
+    if field.units == "y2":
+        return squared(units)
+    return str(units) if field.units == "level" else of_differences(str(units))
+
+
+def of_distances(units: Any) -> str | None:
+    """The units of a length along an x that has these."""
+    return None if units is None else _singular(of_differences(str(units)))
+
+
 def with_units(attrs: Mapping[Any, Any], units: str | None) -> Mapping[Any, Any]:
     """The attributes, with the units that the values themselves carry."""
+    if isinstance(attrs.get("units"), Mapping):  # by column
+        attrs = {key: value for key, value in attrs.items() if key != "units"}
     return attrs if units is None else {**attrs, "units": units}
+
+
+def column_units(attrs: Mapping[Any, Any], name: Hashable, dtype: Any) -> str | None:
+    """A pandas column's own units: its pint dtype's, or those that ``attrs`` hold by column."""
+    stated = attrs.get("units")
+    return units_of(dtype) or (stated.get(name) if isinstance(stated, Mapping) else None)
 
 
 def product(one: str | None, other: str | None) -> str | None:
     """The units of a covariance."""
     if one is None or other is None:
         return None
-    return squared(one) if one == other else f"({one}) ({other})"
+    if isinstance(one, QuantityUnits) and isinstance(other, QuantityUnits):
+        return str(one.times(other))
+    return squared(one) if one == other else f"({of_differences(one)}) ({of_differences(other)})"
 
 
 def setting(field: Field, value: float) -> Any:

@@ -15,9 +15,12 @@ import xarray as xr
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.report import Report
 from varaccessor.labels.layout import Layout
+from varaccessor.labels.metadata import column_units, with_units
 from varaccessor.labels.pandas.input import read_pandas
+from varaccessor.labels.quantities import units_of
 from varaccessor.labels.request import Request
 from varaccessor.labels.xarray.input import Core, Labelled, narrow, numbers, variables
+from varaccessor.labels.xarray.keys import dim_labels
 from varaccessor.labels.xarray.places import series_labels
 
 VARIABLE = "variable"
@@ -68,14 +71,15 @@ def _from_pandas(
     if source.layout.codes.size > 1:
         fixes.append("the rows of one by= label")
     _check_count(len(names) * source.layout.codes.size, most, fixes)
-    attrs = obj.attrs if isinstance(obj, pd.Series) else {}
+    attrs = with_units(obj.attrs, source.units[0]) if isinstance(obj, pd.Series) else {}
+    along = source.x.name, with_units({}, column_units(obj.attrs, source.x.name, source.x.dtype))
     for series, code in enumerate(source.layout.codes):
         labels = {}
         if (by := source.by) is not None:
             labels = dict(zip(by.names, by[code] if by.nlevels > 1 else [by[code]], strict=True))
         for name, data in zip(names, source.data, strict=True):
             key = {VARIABLE: name, **labels} if len(names) > 1 else labels
-            yield _part(source.layout, series, data, key, (source.x.name, {}), (name, attrs))
+            yield _part(source.layout, series, data, key, along, (name, attrs))
 
 
 def _from_xarray(obj: Labelled, request: Request, report: Report, most: int) -> Iterator[Part]:
@@ -92,17 +96,18 @@ def _from_xarray(obj: Labelled, request: Request, report: Report, most: int) -> 
     if core.by:
         fixes.append("the rows of one by= label")
     _check_count(sum(prod(sizes.values()) for sizes in cells) * prod(core.by_shape), most, fixes)
-    along = core.x.name, core.x.attrs
+    along = core.x.name, with_units(core.x.attrs, units_of(core.x.data))
     for array, sizes in zip(arrays, cells, strict=True):
         dims = core.dims_of(array)
         layout = core.layout(dims, None)
         data = numbers(array.compute(), (*sizes, *dims))
+        attrs = with_units(array.attrs, units_of(array.data))
         by = series_labels(core, layout.codes)
         for series, cell in product(range(layout.codes.size), np.ndindex(*sizes.values())):
             key: dict[Hashable, Any] = {VARIABLE: array.name} if len(arrays) > 1 else {}
             key |= {} if by is None else dict(zip(by.names, by[series], strict=True))
-            key |= {dim: array.get_index(dim)[i] for dim, i in zip(sizes, cell, strict=True)}
-            yield _part(layout, series, data[cell].ravel(), key, along, (array.name, array.attrs))
+            key |= {dim: dim_labels(array, dim)[i] for dim, i in zip(sizes, cell, strict=True)}
+            yield _part(layout, series, data[cell].ravel(), key, along, (array.name, attrs))
 
 
 def _check_count(count: int, most: int, fixes: list[str]) -> None:

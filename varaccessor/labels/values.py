@@ -11,6 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from varaccessor.engine.finding import Finding
+from varaccessor.labels.missing import Missing
+from varaccessor.labels.quantities import is_pint
 
 Column: TypeAlias = pd.Series | pd.Index
 
@@ -30,7 +32,6 @@ _THOUSANDS_FIX = (
     "Read it with thousands=',', or convert it with pd.to_numeric(text.str.replace(',', '')). "
     "If the comma is a decimal point, read it with decimal=','."
 )
-_FILL_ATTRIBUTES = ("_FillValue", "missing_value")
 _PACKED = (
     "{name} still has scale_factor in its attrs, so its values are packed, and the result is in "
     "packed units. Decode it first: xr.decode_cf(dataset), or open it with mask_and_scale=True."
@@ -38,24 +39,7 @@ _PACKED = (
 
 
 def has_number_dtype(dtype: Any) -> bool:
-    return dtype.kind in "iuf" or _is_pint(dtype)
-
-
-def _is_pint(holder: Any) -> bool:
-    """By name, so that pint need not be installed."""
-    return any(kind.__module__.startswith("pint") for kind in type(holder).__mro__)
-
-
-def units_of(data: Any) -> str | None:
-    """Those of a pint column or array, or of an astropy quantity, as UDUNITS writes them."""
-    holder: Any = data if _is_pint(data) else getattr(data, "dtype", None)
-    if _is_pint(holder):
-        text = f"{holder.units:~C}".replace("Δ", "").replace("°", "deg").replace("**", "")
-        above, *below = text.split("/")
-        powers = [re.sub(r"^(\D+)(\d*)$", lambda m: f"{m[1]}-{m[2] or 1}", one) for one in below]
-        return " ".join([*above.split("*"), *powers]).removeprefix("1 ") or "1"
-    is_astropy = type(data).__module__.startswith("astropy") and hasattr(data, "unit")
-    return str(data.unit).replace("deg_", "deg") if is_astropy else None
+    return dtype.kind in "iuf" or is_pint(dtype)
 
 
 def holds_numbers(column: Column) -> bool:
@@ -126,7 +110,7 @@ def as_numbers(column: Column, name: Hashable) -> NDArray[Any]:
     """A NumPy array of the column: its own memory if possible, else float64 with NaN."""
     if isinstance(column.dtype, np.dtype) and has_number_dtype(column.dtype):
         return column.to_numpy()
-    if _is_pint(column.dtype):
+    if is_pint(column.dtype):
         return as_numbers(pd.Series(column.array.quantity.magnitude), name)
     if not holds_numbers(column):
         raise TypeError(not_numbers(column, name))
@@ -138,17 +122,17 @@ def as_numbers(column: Column, name: Hashable) -> NDArray[Any]:
     return numbers
 
 
-def array_as_numbers(values: Any, name: Hashable, fills: tuple[float, ...] = ()) -> NDArray[Any]:
+def array_as_numbers(values: Any, name: Hashable, missing: Missing | None = None) -> NDArray[Any]:
     """A plain array of numbers, from a masked, sparse or unit-carrying one too."""
     values = magnitude(values)
     values = values.todense() if hasattr(values, "todense") else values
     if not has_number_dtype(values.dtype):
         values = as_numbers(pd.Series(np.ravel(values)), name).reshape(values.shape)
-    return without_fills(unmasked(values), fills)
+    return unmasked(values) if missing is None else missing.hide(unmasked(values))
 
 
 def magnitude(values: Any) -> Any:
-    return values.magnitude if _is_pint(values) else values
+    return values.magnitude if is_pint(values) else values
 
 
 def unmasked(values: Any) -> NDArray[Any]:
@@ -156,20 +140,6 @@ def unmasked(values: Any) -> NDArray[Any]:
     if isinstance(values, np.ndarray) and np.any(mask := getattr(values, "mask", False)):
         return np.where(mask, np.nan, np.asarray(getattr(values, "unmasked", values)))
     return np.asarray(values)
-
-
-def declared_fills(attrs: Mapping[Any, Any]) -> tuple[float, ...]:
-    """The values that stand for missing data, by the CF conventions."""
-    given = [one for key in _FILL_ATTRIBUTES for one in np.ravel(attrs.get(key, [])).tolist()]
-    return tuple(one for one in given if _is_number(one) and one == one)
-
-
-def without_fills(values: NDArray[Any], fills: tuple[float, ...]) -> NDArray[Any]:
-    for fill in fills:
-        with np.errstate(over="ignore"):  # a float32 array holds the fill value rounded
-            hidden = values == (values.dtype.type(fill) if values.dtype.kind == "f" else fill)
-        values = np.where(hidden, np.nan, values) if hidden.any() else values
-    return values
 
 
 def packed(attrs: Mapping[Any, Any], name: Hashable) -> Finding | None:

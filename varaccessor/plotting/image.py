@@ -15,6 +15,8 @@ from matplotlib.axis import Axis
 from varaccessor._typing import Floats
 from varaccessor.labels import values
 from varaccessor.labels.clock import read_clock
+from varaccessor.labels.metadata import with_units
+from varaccessor.labels.xarray.keys import dim_labels, stated_units
 from varaccessor.plotting import style
 from varaccessor.plotting.color_scale import color_scale
 from varaccessor.plotting.keywords import Keywords
@@ -102,13 +104,13 @@ def _draw_profiles(ax: Axes, grid: xr.DataArray, quantity: Quantity, keywords: K
     (dim,) = (dim for dim in grid.dims if dim != hue)
     x, along, continuous = _positions(ax.xaxis, grid[dim])
     rows = grid.transpose(..., dim).to_numpy().reshape(-1, x.size)
-    names = [""] if hue is None else [key_text({hue: one}, [hue]) for one in grid.get_index(hue)]
+    names = [""] if hue is None else [key_text({hue: one}, [hue]) for one in dim_labels(grid, hue)]
     for name, y, color in zip(names, rows, keywords.colors(ax, len(rows)), strict=True):
         marker = "o" if x.size <= 100 or not continuous or np.isnan(y).any() else ""
         look = {"marker": marker, "ms": 5 if x.size <= 100 else 2, "ls": "-" if continuous else ""}
         (line,) = ax.plot(x, y, **keywords.line(color=color, **look))
         style.legend(ax, [(name, line)] if name else [])
-        labels = {along.name: grid.get_index(dim)}
+        labels = {along.name: dim_labels(grid, dim)}
         Readout.of(ax).add(Points(x, y, labels, {quantity.name: y}, name, [y]), "x")
     style.name_axes(ax, along, quantity)
     if not continuous:
@@ -187,7 +189,8 @@ def _draw_image(
 
 def _positions(axis: Axis, coordinate: xr.DataArray) -> tuple[Floats, Quantity, bool]:
     """Where each label lies, the axis' name, and whether the labels are on a scale."""
-    index, name = coordinate.to_index(), Quantity.of(coordinate.name, coordinate.attrs)
+    attrs = with_units(coordinate.attrs, stated_units(coordinate))
+    index, name = coordinate.to_index(), Quantity.of(coordinate.name, attrs)
     ordered = index.is_unique and (index.is_monotonic_increasing or index.is_monotonic_decreasing)
     if ordered and not isinstance(index, pd.MultiIndex | pd.CategoricalIndex):
         is_number = values.has_number_dtype(index.dtype)

@@ -48,6 +48,7 @@ class Trace(Part):
     def compute(self, method: str, /, **options: Any) -> Any:
         """Call the accessor on this series alone."""
         frame = pd.DataFrame({"x": self.x, "y": self.y}, copy=False)
+        frame.attrs["units"] = {"x": self.along[1].get("units")}  # for durations
         if self.members is not None:
             frame["member"], options["group"] = self.members, "member"
         return getattr(frame.diffvar, method)("x", value="y", **options)

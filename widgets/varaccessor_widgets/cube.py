@@ -49,7 +49,7 @@ class CubeView(View):
         self.method = Choice("method", changed, "map-method").offer(ESTIMATORS).start_at("gsj")
         self._across, self._up = Choice("across", changed), Choice("up", changed)
         self._positions = {
-            dim: Position(dim, data.get_index(dim), self._moved) for dim in data.dims
+            dim: Position(dim, data[dim].to_index(), self._moved) for dim in data.dims
         }
         self._slices, self._cell = tagged(row([]), "slices"), tagged(row([]), "cell")
         self._map = Picture("map", "map", status, _SIZE)

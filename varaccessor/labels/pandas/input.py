@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,11 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.report import Report
 from varaccessor.labels import values
 from varaccessor.labels.axis import Axis, as_index
+from varaccessor.labels.duration import time_unit
 from varaccessor.labels.keys import combine, report_unlabelled
 from varaccessor.labels.layout import Layout, rank_members
+from varaccessor.labels.metadata import column_units
+from varaccessor.labels.missing import Missing
 from varaccessor.labels.naming import RowLabels, SeriesNames
 from varaccessor.labels.pandas.names import WHOLE_AXIS, Names, level_values
 from varaccessor.labels.request import Request
@@ -80,19 +83,20 @@ def read_pandas(obj: pd.Series | pd.DataFrame, request: Request, report: Report)
         x, axis = pd.RangeIndex(len(obj)), field_axis(located)
     else:
         x = names.x()
-        axis = Axis.read(x, x.name)
+        unit = time_unit(column_units(obj.attrs, x.name, x.dtype))
+        axis = replace(Axis.read(x, x.name), time_unit=unit)
     series, by = _by_codes(
         names, axis.present if members is None else axis.present & (members >= 0)
     )
 
     if isinstance(obj, pd.Series):
         data, columns, name = values.as_numbers(obj, obj.name)[None], None, obj.name
-        units = [values.units_of(obj)]
+        units = [column_units(obj.attrs, name, obj.dtype)]
     else:
         positions = names.value_columns(report)
         data, columns, name = _stack(obj, positions), obj.columns[positions], None
-        units = [values.units_of(dtype) for dtype in obj.dtypes.iloc[positions].tolist()]
-    data = values.without_fills(data, values.declared_fills(obj.attrs))
+        units = [column_units(obj.attrs, *one) for one in obj.dtypes.iloc[positions].items()]
+    data = Missing.declared_by(obj).hide(data, report)
     if warning := values.packed(obj.attrs, name):
         report.note(warning)
     variables, slots = columns, np.arange(len(data))

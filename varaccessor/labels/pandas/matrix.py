@@ -15,6 +15,7 @@ from varaccessor.engine.run import EMPTY, run
 from varaccessor.engine.task import Task
 from varaccessor.labels import values
 from varaccessor.labels.axis import check_matrix
+from varaccessor.labels.missing import Missing
 from varaccessor.labels.pandas.input import PandasInput, read_pandas
 from varaccessor.labels.pandas.output import Entries, one_field
 from varaccessor.labels.request import Request
@@ -81,4 +82,4 @@ def _aligned(other: Any, obj: pd.Series | pd.DataFrame) -> Floats:
                 "other= has no value at any label of the data. Give it the same index."
             )
     numbers = values.as_numbers(other, other.name)
-    return values.without_fills(numbers, values.declared_fills(other.attrs)).astype(float)
+    return Missing.declared_by(other).hide(numbers).astype(float)

@@ -7,14 +7,20 @@ import xarray as xr
 
 from varaccessor.labels import values
 from varaccessor.labels.keys import are_date_parts
-from varaccessor.labels.xarray.keys import Given, Labelled, axes, coordinate
+from varaccessor.labels.xarray.keys import (
+    Given,
+    Labelled,
+    axes,
+    coordinate,
+    pandas_index,
+)
 
 
 def find_x(obj: Labelled, dim: Hashable, groups: list[Given], bys: list[Given]) -> xr.DataArray:
     taken = {key.name for key in (*groups, *bys)} - {None}
     dim = _default_dim(obj, taken, groups, bys) if dim is None else dim
     x = coordinate(obj, "dim", dim)
-    if x.dims == (dim,) and isinstance(stacked := obj.indexes.get(dim), pd.MultiIndex):
+    if x.dims == (dim,) and isinstance(stacked := pandas_index(obj, dim), pd.MultiIndex):
         levels = [level for level in stacked.names if level not in taken]
         if are_date_parts([stacked.get_level_values(level) for level in levels]):
             raise ValueError(
@@ -73,4 +79,6 @@ def _dims_of(obj: Labelled, argument: str, keys: list[Given]) -> set[Hashable]:
 
 
 def _holds_dates(coordinate: xr.DataArray) -> bool:
+    if coordinate.dtype.kind not in "MO":
+        return False
     return isinstance(coordinate.to_index(), pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)

@@ -12,10 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from varaccessor.engine.task import Field, Task
-from varaccessor.labels import metadata, values
+from varaccessor.labels import metadata
+from varaccessor.labels.quantities import units_of
 from varaccessor.labels.xarray.input import Core, Labelled
-from varaccessor.labels.xarray.keys import new_axis
+from varaccessor.labels.xarray.keys import as_coordinates, new_axis
 from varaccessor.labels.xarray.places import Grid
+
+# CF's attributes that name other variables, some after a role: "a: level ps: pressure".
+_REFERENCES = {"bounds", "climatology", "formula_terms", "cell_measures", "ancillary_variables"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Answer:
 
     def variable(self, field: Field, own_dims: tuple[Hashable, ...]) -> xr.Variable:
         array, dims = self.array, (*self.cell_dims, *own_dims)
-        source = metadata.with_units(array.attrs, values.units_of(array.data))
+        source = metadata.with_units(array.attrs, units_of(array.data))
         attrs = metadata.attributes(field, array.name, source, self.x_units)
         variable = xr.Variable(dims, self.outputs[field.name], attrs)
         if len({*dims} & {*array.dims}) > 1:  # it may still be a map
@@ -96,9 +100,7 @@ class Frame:
         if replaced := [name for name in names if name in coords.variables]:
             coords = coords.drop_vars(replaced)
         for axis in gained:
-            # xarray can index a dimension only by a name that is a string.
-            indexes: dict[Any, Any] | None = None if isinstance(axis.dims[0], str) else {}
-            coords = coords.assign_coords(xr.Coordinates({axis.dims[0]: axis}, indexes))
+            coords = coords.assign_coords(as_coordinates(axis))
         return cls(task, core, coords, new_dim, frame.from_dataset)
 
     def grid(self, array: xr.DataArray) -> Grid:
@@ -167,7 +169,7 @@ class Frame:
 def _with_cf_companions(
     coords: xr.Dataset, obj: Labelled, arrays: list[xr.DataArray]
 ) -> xr.Dataset:
-    """Keep the variable that describes the map's projection, and name no bounds that are gone."""
+    """Keep the variable that describes the map's projection, and name no variable that is gone."""
     if isinstance(obj, xr.Dataset):
         named = " ".join(str(array.attrs.get("grid_mapping", "")) for array in arrays)
         mappings = [name.rstrip(":") for name in named.split()]
@@ -176,8 +178,9 @@ def _with_cf_companions(
     coords = coords.copy()
     for variable in coords.variables.values():
         for notes in (variable.attrs, variable.encoding):
-            for key in notes.keys() & {"bounds", "climatology"}:
-                if not isinstance(notes[key], str) or notes[key] not in coords.variables:
+            for key in notes.keys() & _REFERENCES:
+                names = [word for word in str(notes[key]).split() if not word.endswith(":")]
+                if not all(name in coords.variables for name in names):
                     del notes[key]
     return coords
 

@@ -15,12 +15,21 @@ from varaccessor._typing import Bools, Ints
 from varaccessor.engine.report import Report
 from varaccessor.labels import values
 from varaccessor.labels.axis import MAX_TARGETS, Axis
+from varaccessor.labels.duration import time_unit
 from varaccessor.labels.keys import Key, check_roles, combine, is_name
 from varaccessor.labels.layout import Layout, rank_members
+from varaccessor.labels.missing import Missing
 from varaccessor.labels.request import Request
 from varaccessor.labels.sites import Coordinate, field_axis
 from varaccessor.labels.xarray.axis import bounds, find_field, find_x
-from varaccessor.labels.xarray.keys import DimKey, Given, axes, given_keys, labels_of
+from varaccessor.labels.xarray.keys import (
+    DimKey,
+    Given,
+    axes,
+    given_keys,
+    labels_of,
+    stated_units,
+)
 
 Labelled = xr.DataArray | xr.Dataset
 
@@ -71,7 +80,8 @@ class Core:
 
     def axis(self) -> Axis:
         if len(self.axes) == 1:
-            return Axis.read(labels_of(self.x), self.x.name)
+            unit = time_unit(stated_units(self.x), self.x.attrs.get("calendar"))
+            return replace(Axis.read(labels_of(self.x), self.x.name), time_unit=unit)
         return field_axis([self._coordinate(axis) for axis in self.axes])
 
     def layout(self, dims: tuple[Hashable, ...], usable: Bools | None) -> Layout:
@@ -168,13 +178,13 @@ def variables(dataset: xr.Dataset, core: Core, request: Request, report: Report)
     return numeric
 
 
-def numbers(array: xr.DataArray, dims: tuple[Hashable, ...]) -> Any:
+def numbers(array: xr.DataArray, dims: tuple[Hashable, ...], report: Report | None = None) -> Any:
     """The values as a NumPy array of numbers, or as a dask array that is checked by its dtype."""
     # A file is read before it is transposed, or xarray would index it into a second copy.
     data = values.magnitude(array.data)
     if array.chunks is None:
         data = data if hasattr(data, "transpose") else array.to_numpy()
-        data = values.array_as_numbers(data, array.name, values.declared_fills(array.attrs))
+        data = Missing.declared_by(array).hide(values.array_as_numbers(data, array.name), report)
     elif array.dtype.kind not in "iufO":
         raise TypeError(values.not_numbers(sample(array), array.name))
     return data.transpose(array.get_axis_num(dims))

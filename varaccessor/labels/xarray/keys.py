@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.groupers import Grouper, Resampler
+from xarray.groupers import Grouper, Resampler, UniqueGrouper
+from xarray.indexes import PandasIndex
 
 from varaccessor._typing import Ints
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
 from varaccessor.labels.keys import as_keys, is_name, row_labels
 from varaccessor.labels.layout import factorize
+from varaccessor.labels.quantities import units_of
 
 Labelled = xr.DataArray | xr.Dataset
 
@@ -70,12 +72,14 @@ class Given:
             plain = row_labels(argument, self.what, obj.sizes[x_dim])
             labels = xr.DataArray(np.asarray(plain), dims=[x_dim], name=self.name)
         labels = labels.rename("group") if labels.name is None else labels
+        if labels.name not in obj.coords and _is_date_part(obj, labels):
+            labels = labels.drop_attrs(deep=False)
         if self.grouper is not None:
             return _grouped(labels.compute(), deepcopy(self.grouper))
         codes, observed = factorize(labels_of(labels))
         example = np.empty(len(observed), np.int64)
         example[codes[codes >= 0]] = np.flatnonzero(codes >= 0)
-        data = labels.variable.compute().to_base_variable()[example].data
+        data = values.magnitude(labels.variable.compute().to_base_variable()[example].data)
         return DimKey(labels.dims[0], codes[None], new_axis(labels.name, data, labels))
 
 
@@ -97,12 +101,54 @@ def given_keys(obj: Labelled, argument: str, given: Any) -> list[Given]:
 def new_axis(name: Hashable, labels: Any, source: xr.DataArray) -> xr.Variable:
     """New labels with the attributes of the coordinate that they come from."""
     attrs = {k: v for k, v in source.attrs.items() if k not in _ABOUT_THE_OLD_LABELS}
+    if (units := units_of(source.data)) is not None:
+        attrs["units"] = str(units)
     return xr.Variable((name,), labels, attrs)
+
+
+def as_coordinates(axis: xr.Variable) -> xr.Coordinates:
+    """A new axis with its index."""
+    (name,) = axis.dims
+    if not isinstance(name, str):  # xarray can index a dimension only by a string
+        return xr.Coordinates({name: axis}, {})
+    if (labels := axis.to_index()).inferred_type != "interval":
+        return xr.Coordinates({name: axis})
+    # No file holds intervals. As objects with this encoding, they are saved as text.
+    index = PandasIndex(pd.IntervalIndex(labels), name, coord_dtype=np.dtype(object))
+    variables = index.create_variables({name: axis})
+    variables[name].encoding = {"dtype": np.array([str(label) for label in labels]).dtype}
+    return xr.Coordinates(variables, {name: index})
+
+
+def _is_date_part(obj: Labelled, labels: xr.DataArray) -> bool:
+    """xarray gives a month or a season the attributes of the dates, which are untrue of it."""
+    along = (c for c in obj.coords.values() if c.dims == labels.dims and c.dtype.kind in "MO")
+    return any(c.dtype != labels.dtype and c.attrs.keys() == labels.attrs.keys() for c in along)
+
+
+def pandas_index(obj: Labelled, name: Hashable) -> pd.Index | None:
+    """``obj.indexes`` raises if any index is of another kind, as pint's are."""
+    index = obj.xindexes.get(name)
+    return index.to_pandas_index() if isinstance(index, PandasIndex) else None
+
+
+def dim_labels(obj: Labelled, dim: Hashable) -> pd.Index:
+    """``obj.get_index(dim)``, for an index of any kind."""
+    if (index := pandas_index(obj, dim)) is not None:
+        return index
+    if dim in obj.coords:
+        return pd.Index(obj.coords[dim].to_numpy(), name=dim)
+    return pd.RangeIndex(obj.sizes[dim], name=dim)
+
+
+def stated_units(array: xr.DataArray) -> str | None:
+    """Those of a quantity, or else of the attributes."""
+    return units_of(array.data) or array.attrs.get("units")
 
 
 def labels_of(coordinate: xr.DataArray) -> Any:
     """An index keeps a time zone, periods and categories; an array keeps the width of floats."""
-    index = coordinate.indexes.get(coordinate.name) if coordinate.dtype.kind != "f" else None
+    index = pandas_index(coordinate, coordinate.name) if coordinate.dtype.kind != "f" else None
     if isinstance(index, pd.MultiIndex):
         is_level = coordinate.name in index.names
         return index.get_level_values(coordinate.name) if is_level else index.to_flat_index()
@@ -154,4 +200,6 @@ def _grouped(labels: xr.DataArray, grouper: Grouper) -> DimKey:
     index = encoded.full_index
     is_text = index.inferred_type == "string"
     axis = new_axis(encoded.codes.name, np.array(index, str) if is_text else index, labels)
+    if is_text and labels.dtype.kind in "MO" and not isinstance(grouper, UniqueGrouper):  # seasons
+        axis.attrs = {}
     return DimKey(labels.dims[0], codes, axis)

@@ -14,8 +14,10 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
 from varaccessor.labels import metadata, values
 from varaccessor.labels.axis import check_matrix
+from varaccessor.labels.missing import Missing
 from varaccessor.labels.request import Request
 from varaccessor.labels.xarray.input import Core, Labelled, narrow, numbers, variables
+from varaccessor.labels.xarray.keys import dim_labels, stated_units
 from varaccessor.labels.xarray.output import apply_xarray
 from varaccessor.labels.xarray.tree import Node
 
@@ -58,10 +60,13 @@ def _between(
     task = replace(task, index=(second, tuple(range(size))))
     result = apply_xarray(obj, task, replace(request, between=between), node).drop_vars(second)
     along = {name: c for name, c in obj.coords.variables.items() if c.dims == (between,)}
-    if between in along and obj.indexes[between].nlevels > 1:
+    if between in along and dim_labels(obj, between).nlevels > 1:
         del along[between]
     return result.assign_coords(
-        {f"{name}_2": xr.Variable(second, c.to_numpy(), c.attrs) for name, c in along.items()}
+        {
+            f"{name}_2": xr.Variable(second, c.to_numpy(), _with_units(obj[name]))
+            for name, c in along.items()
+        }
     )
 
 
@@ -84,9 +89,14 @@ def _with_other(obj: Labelled, task: Task, request: Request, node: Node | None) 
     if task.fields[0].units:
         for key, array in result.items() if isinstance(result, xr.Dataset) else [(None, result)]:
             own = obj[key] if isinstance(obj, xr.Dataset) else obj
-            if units := metadata.product(_units(own), _units(other)):
+            if units := metadata.product(stated_units(own), stated_units(other)):
                 array.attrs["units"] = units
     return result
+
+
+def _with_units(coordinate: xr.DataArray) -> dict[Hashable, Any]:
+    units = stated_units(coordinate)
+    return coordinate.attrs | ({} if units is None else {"units": str(units)})
 
 
 def _pair(array: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
@@ -98,7 +108,7 @@ def _stacked(arrays: list[xr.DataArray], dim: str, labels: list[Any]) -> xr.Data
     plain = [xr.Variable(array.dims, _plain(array)) for array in arrays]
     sizes = {key: size for array in arrays for key, size in array.sizes.items()}
     joined = xr.Variable.concat([one.set_dims(sizes).transpose(*sizes) for one in plain], dim)
-    if len(units := {_units(array) for array in arrays}) == 1 and None not in units:
+    if len(units := {stated_units(array) for array in arrays}) == 1 and None not in units:
         joined.attrs["units"] = units.pop()
     coords = {key: c for array in arrays[::-1] for key, c in array.coords.items()}
     return xr.DataArray(joined, coords).assign_coords({dim: labels})
@@ -108,13 +118,9 @@ def _plain(array: xr.DataArray) -> Any:
     data = numbers(array, array.dims)
     if array.chunks is None:
         return data
-    fills = values.declared_fills(array.attrs)
-    return data.map_blocks(_as_floats, array.name, fills, meta=np.empty((0,) * array.ndim))
+    missing = Missing.declared_by(array)
+    return data.map_blocks(_as_floats, array.name, missing, meta=np.empty((0,) * array.ndim))
 
 
-def _as_floats(block: Any, name: Hashable, fills: tuple[float, ...]) -> np.ndarray:
-    return values.array_as_numbers(block, name, fills).astype(float)
-
-
-def _units(array: xr.DataArray) -> str | None:
-    return values.units_of(array.data) or array.attrs.get("units")
+def _as_floats(block: Any, name: Hashable, missing: Missing) -> np.ndarray:
+    return values.array_as_numbers(block, name, missing).astype(float)

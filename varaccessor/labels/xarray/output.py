@@ -17,10 +17,11 @@ from varaccessor.engine.plan import Plan
 from varaccessor.engine.report import Report
 from varaccessor.engine.run import EMPTY
 from varaccessor.engine.task import Task
-from varaccessor.labels import values
+from varaccessor.labels import metadata, values
 from varaccessor.labels.axis import Axis, check_size
 from varaccessor.labels.keys import is_name, report_unlabelled
 from varaccessor.labels.layout import Layout
+from varaccessor.labels.missing import Missing
 from varaccessor.labels.naming import RowLabels, SeriesNames, x_labels
 from varaccessor.labels.request import Request
 from varaccessor.labels.suspect_axis import (
@@ -31,7 +32,7 @@ from varaccessor.labels.suspect_axis import (
 from varaccessor.labels.windows import with_calendar
 from varaccessor.labels.xarray.frame import Answer, Frame
 from varaccessor.labels.xarray.input import Core, Labelled, check_chunks, narrow, numbers, variables
-from varaccessor.labels.xarray.keys import labels_of
+from varaccessor.labels.xarray.keys import dim_labels, labels_of, stated_units
 from varaccessor.labels.xarray.places import series_labels
 from varaccessor.labels.xarray.tree import Node
 
@@ -83,14 +84,14 @@ class _Call:
         cell_dims = tuple(dim for dim in array.dims if dim not in core_dims)
         if task.joint:  # the cells of a set are consecutive
             cell_dims = tuple(sorted(cell_dims, key=lambda dim: dim == self.request.between))
-        data = numbers(array, (*cell_dims, *core_dims))
+        data = numbers(array, (*cell_dims, *core_dims), self.report)
         cells, shape = data.shape[: len(cell_dims)], data.shape[len(cell_dims) :]
         in_memory = isinstance(data, np.ndarray)
         usable = ~np.isnan(data).ravel() if in_memory and not cells else None
         layout = with_calendar(core.layout(core_dims, usable), self.request.reach)
         self._note_suspects(array, layout)
 
-        n_labels, fills = prod(core.by_shape), values.declared_fills(array.attrs)
+        n_labels, missing = prod(core.by_shape), Missing.declared_by(array)
         if self.wanted is not None and self.request.at is not None:
             check_size(self.wanted.present.size, n_labels * (prod(cells) if in_memory else 1))
         grid = self.frame.grid(array)
@@ -99,7 +100,7 @@ class _Call:
         name = SeriesNames(series_labels(core, layout.codes), axes, self._variable_name(array))
         order = layout.order % prod(shape) if core.by and prod(shape) else layout.reordering
         as_numbers = partial(
-            values.array_as_numbers, name=array.name, fills=() if in_memory else fills
+            values.array_as_numbers, name=array.name, missing=None if in_memory else missing
         )
         labels = x_labels(task, labels_of(core.x), layout) if task.model else None
         plan = Plan(task, layout.design, order, targets, shape, places, as_numbers, name, labels)
@@ -122,7 +123,7 @@ class _Call:
             self.report.fail(EMPTY, prod(cells))
         if strict:
             self.report.raise_errors(strict=True)
-        x_units = layout.x_units or core.x.attrs.get("units")
+        x_units = layout.x_units or metadata.of_distances(stated_units(core.x))
         return Answer(array, cell_dims, grid.series_dims, outputs, x_units)
 
     def _note_suspects(self, array: xr.DataArray, layout: Layout) -> None:
@@ -144,7 +145,7 @@ class _Call:
 
 
 def _cell_labels(array: xr.DataArray, dim: Hashable) -> pd.Index:
-    index = array.get_index(dim)
+    index = dim_labels(array, dim)
     return index if index.nlevels > 1 else index.rename(dim)
 
 

@@ -61,6 +61,9 @@ class Grid:
                 own = xr.Variable((key.dim,), key.codes[0])
             else:
                 own = xr.Variable((key.name,), np.arange(key.labels.size))
+            # By hand, since the user may have set arithmetic_broadcast=False.
+            sizes = {**codes.sizes, **own.sizes}
+            codes, own = codes.set_dims(sizes), own.set_dims(sizes)
             codes = (codes * key.labels.size + own).where((codes >= 0) & (own >= 0), -1)
         numbers = np.full(prod(self.core.by_shape) + 1, -1)
         numbers[layout.codes] = np.arange(layout.codes.size)

@@ -1,14 +1,18 @@
 """Which nodes of a DataTree a call means, and a tree of their results."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from varaccessor.engine.report import Report
 from varaccessor.labels import values
 from varaccessor.labels.request import Request
+from varaccessor.labels.xarray.keys import dim_labels
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,28 @@ def assemble(tree: xr.DataTree, results: Mapping[str, xr.DataArray | xr.Dataset]
     for node in tree.subtree:
         result = results.get(path := node.relative_to(tree), xr.Dataset())
         datasets[path] = result.to_dataset() if isinstance(result, xr.DataArray) else result
+    _share_labels(tree, datasets)
     return xr.DataTree.from_dict({"/": datasets.pop("."), **datasets}, name=tree.name)
+
+
+def _share_labels(tree: xr.DataTree, datasets: dict[str, xr.Dataset]) -> None:
+    """A node must have the labels of those above it. Where results differ, each is padded."""
+    for node in tree.subtree:
+        paths = [below.relative_to(tree) for below in node.subtree]
+        for dim in datasets[paths[0]].xindexes.keys() & datasets[paths[0]].dims:
+            labels = {p: dim_labels(datasets[p], dim) for p in paths if dim in datasets[p].dims}
+            first, *others = labels.values()
+            if not all(first.equals(other) for other in others):
+                every = reduce(lambda one, other: one.union(other, sort=False), others, first)
+                if every.dtype.kind in "iufmM":
+                    every = every.sort_values()
+                datasets |= {path: _padded(datasets[path], dim, every) for path in labels}
+
+
+def _padded(dataset: xr.Dataset, dim: Hashable, labels: pd.Index) -> xr.Dataset:
+    words = {name: "" for name, one in dataset.variables.items() if one.dtype.kind == "U"}
+    is_text = labels.inferred_type == "string"
+    return dataset.reindex({dim: np.array(labels, str) if is_text else labels}, fill_value=words)
 
 
 def _has_series(selected: xr.Dataset, dataset: xr.Dataset, dim: Any) -> bool:

@@ -1,0 +1,102 @@
+"""The units of pint's and astropy's quantities, in words that both UDUNITS and pint read.
+
+Their symbols will not do: to UDUNITS, pint's year "a" is an area, and "deg" and "kn" are unknown.
+Nor will cf-xarray, which writes those symbols, and replaces pint's registry when it is imported.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+Factors = Iterable[tuple[str, float]]
+
+_PREFIXES = {"": "", "nano": "n", "micro": "u", "milli": "m", "centi": "c", "deci": "d"}
+_PREFIXES |= {"hecto": "h", "kilo": "k", "mega": "M", "giga": "G", "tera": "T"}
+_SYMBOLS = {"meter": "m", "gram": "g", "second": "s", "ampere": "A", "kelvin": "K", "mole": "mol"}
+_SYMBOLS |= {"hertz": "Hz", "newton": "N", "pascal": "Pa", "joule": "J", "watt": "W", "volt": "V"}
+_SYMBOLS |= {"tesla": "T", "liter": "L"}
+_SHORT = {
+    prefix + name: letter + symbol
+    for prefix, letter in _PREFIXES.items()
+    for name, symbol in _SYMBOLS.items()
+}
+# Names that UDUNITS lacks. A prefix belongs to the first word.
+_SYNONYMS = {
+    "delta_degree_Celsius": "kelvin",
+    "delta_degree_Fahrenheit": "degR",
+    "degree_Celsius": "degC",
+    "degree_Fahrenheit": "degF",
+    "celsius": "degC",
+    "centimeter_H2O": "cmH2O",
+    "centimeter_Hg": "cm_Hg",
+    "british_thermal_unit": "Btu",
+    "pound_force_per_square_inch": "psi",
+    "revolutions_per_minute": "rpm",
+    "revolutions_per_second": "rps",
+    "counts_per_second": "count per second",
+    "watt_hour": "watt hour",
+    "ampere_hour": "ampere hour",
+    "volt_ampere": "volt ampere",
+    "molar": "mole per liter",
+    "meter_per_second_squared": "meter per square second",
+}
+_POWER_WORDS = {"per": -1, "reciprocal": -1, "square": 2, "cubic": 3}
+
+
+class QuantityUnits(str):
+    """Units such as "m s^-1". The caret is for pint, which cannot read "m s-1"."""
+
+    factors: tuple[tuple[str, float], ...]
+
+    @classmethod
+    def of(cls, factors: Factors) -> QuantityUnits:
+        powers: dict[str, float] = {}
+        for word, power in factors:
+            powers[word] = powers.get(word, 0) + power
+        kept = sorted(((w, p) for w, p in powers.items() if p), key=lambda factor: factor[1] < 0)
+        units = cls(" ".join(word + _raised(power) for word, power in kept) or "1")
+        units.factors = tuple(kept)
+        return units
+
+    def times(self, other: QuantityUnits) -> QuantityUnits:
+        return self.of(self.factors + other.factors)
+
+
+def is_pint(holder: Any) -> bool:
+    """By name, so that pint need not be installed."""
+    return any(kind.__module__.startswith("pint") for kind in type(holder).__mro__)
+
+
+def units_of(data: Any) -> str | None:
+    """Those of a pint column or array, or of an astropy quantity."""
+    holder: Any = data if is_pint(data) else getattr(data, "dtype", None)
+    if is_pint(holder):
+        named = (1 * holder.units).to_tuple()[1]
+    elif type(data).__module__.startswith("astropy") and hasattr(data, "unit"):
+        if getattr(data.unit, "scale", None) != 1:  # magnitudes, and multiples of a unit
+            return str(data.unit)
+        names = (b.long_names[-1].lower() if b.long_names else b.name for b in data.unit.bases)
+        named = zip(names, data.unit.powers, strict=True)
+    else:
+        return None
+    return QuantityUnits.of(f for name, power in named for f in _factors(name, float(power)))
+
+
+def _factors(name: str, power: float) -> Iterator[tuple[str, float]]:
+    """The words of one of pint's names, which may be a phrase such as "mile_per_hour"."""
+    known = next((known for known in _SYNONYMS if name.endswith(known)), None)
+    phrase = name if known is None else name.removesuffix(known) + _SYNONYMS[known]
+    own = power
+    for word in re.sub(rf"(?:^|_)({'|'.join(_POWER_WORDS)})_", r" \1 ", phrase).split():
+        if word in _POWER_WORDS:
+            own *= _POWER_WORDS[word]
+        else:
+            yield _SHORT.get(word, word), own
+            own = power
+
+
+def _raised(power: float) -> str:
+    """UDUNITS has no fractional powers. It refuses them in brackets, and misreads them without."""
+    return "" if power == 1 else f"^{power:g}" if power % 1 == 0 else f"^({power!r})"
