@@ -78,8 +78,8 @@ def _check_business_time(value: Any, name: str) -> None:
         if unit in _BUSINESS_UNITS and (unit != "B" or float(count or 1) % _WORKING_DAYS):
             raise ValueError(
                 f"{name}={value!r} has no fixed length, since it depends on where weekends and "
-                "holidays fall. Give whole weeks, such as '5B' or '1W', or elapsed time, such as "
-                "'3D'. To count business days, use their numbers as x."
+                "holidays fall. Give whole weeks, such as '5B', or a number of years, months, days "
+                "or less, such as '1Y' or '3D'. To count business days, use their numbers as x."
             )
 
 
