@@ -5,7 +5,7 @@ import tarfile
 import zipfile
 from pathlib import PurePosixPath
 
-SOURCE = {".py", ".typed", ".js", ".css", ".md", ".toml"}
+SOURCE = {".py", ".pyi", ".typed", ".js", ".css", ".md", ".toml"}
 METADATA = {"LICENSE", "METADATA", "PKG-INFO", "RECORD", "WHEEL", ".gitignore"}
 PUBLIC_DOMAIN = {"nile.csv", "mauna_loa.csv"}
 PUBLISHED_TABLES = {"published_dai.csv", "published_kim_ogden.csv"}

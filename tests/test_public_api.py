@@ -94,6 +94,7 @@ def test_exports():
         "DiffvarWarning",
         "__version__",
         "datasets",
+        "diffvar",
         "load_ipython_extension",
     ]
     assert {name: signature(getattr(datasets, name)) for name in datasets.__all__} == DATASETS
