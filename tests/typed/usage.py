@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, TypeAlias, assert_type
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -35,7 +34,10 @@ def of_frames(long: pd.DataFrame, wide: pd.DataFrame) -> None:
     assert_type(diffvar(long).gsj("t", by="arm"), pd.DataFrame)
     assert_type(diffvar(long).gsj("t", by="arm", value="y"), "pd.Series[float]")
     assert_type(diffvar(wide).gsj(group="columns"), float)
-    assert_type(diffvar(wide).gsj(group="columns", by=[t > 20 for t in range(len(wide))]), "pd.Series[float]")
+    assert_type(
+        diffvar(wide).gsj(group="columns", by=[t > 20 for t in range(len(wide))]),
+        "pd.Series[float]",
+    )
     assert_type(diffvar(long).estimate("t"), pd.DataFrame)
     assert_type(diffvar(long).estimate("t", by="arm"), pd.DataFrame)
     assert_type(diffvar(long).estimate("t", value="y"), Record)

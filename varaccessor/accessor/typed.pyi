@@ -10,7 +10,6 @@ method is declared by its kind alone, and takes its arguments from the real sign
 from collections.abc import Callable, Hashable, Mapping
 from typing import (
     Any,
-    Concatenate,
     Generic,
     Literal,
     ParamSpec,
@@ -90,13 +89,9 @@ class _MatrixOfFrame(Protocol[P]):
         self, dim: Any = None, *, other: Any, by: Key, value: Name, **keywords: Any
     ) -> Numbers: ...
     @overload
-    def __call__(
-        self, dim: Any = None, *, other: Any, by: Key, **keywords: Any
-    ) -> DataFrame: ...
+    def __call__(self, dim: Any = None, *, other: Any, by: Key, **keywords: Any) -> DataFrame: ...
     @overload
-    def __call__(
-        self, dim: Any = None, *, other: Any, value: Name, **keywords: Any
-    ) -> float: ...
+    def __call__(self, dim: Any = None, *, other: Any, value: Name, **keywords: Any) -> float: ...
     @overload
     def __call__(self, dim: Any = None, *, other: Any, **keywords: Any) -> Numbers: ...
     @overload
