@@ -118,7 +118,8 @@ def test_attributes_describe_the_result(method):
         is_difference = array.attrs.get("units") in ("K", "K2") and not is_level
         assert ("units_metadata" in array.attrs) == is_difference
         assert array.attrs["long_name"].endswith(" of air")
-        assert array.attrs.keys() <= {"units", "long_name", "units_metadata"}
+        model = {"noise", "trend", "outliers"}
+        assert array.attrs.keys() <= {"units", "long_name", "units_metadata", *model}
         assert not array.encoding
 
 
@@ -132,7 +133,7 @@ def test_pandas_results_carry_the_units_that_hold_for_all_their_fields():
     }
     assert series.diffvar.variance_band().attrs["units"] == "K2"
     assert "units" not in series.diffvar.standardize().attrs
-    assert series.diffvar.estimate().attrs == {}
+    assert "units" not in series.diffvar.estimate().attrs
 
 
 @pytest.mark.parametrize(

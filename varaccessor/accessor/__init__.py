@@ -15,13 +15,17 @@ from varaccessor.accessor.tree import Tree
 from varaccessor.accessor.trend import Trend
 from varaccessor.accessor.views import Views
 from varaccessor.engine.task import Task
+from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.pandas import input as pandas_input
+from varaccessor.labels.pandas import source as pandas_source
 from varaccessor.labels.pandas.matrix import pandas_matrix
-from varaccessor.labels.pandas.output import apply_pandas
+from varaccessor.labels.pandas.source import PandasSource
 from varaccessor.labels.request import Request
+from varaccessor.labels.source import Source, reporting
 from varaccessor.labels.xarray import input as xarray_input
+from varaccessor.labels.xarray import source as xarray_source
 from varaccessor.labels.xarray.matrix import xarray_matrix
-from varaccessor.labels.xarray.output import apply_xarray
+from varaccessor.labels.xarray.source import XarraySource, apply_xarray
 from varaccessor.labels.xarray.tree import Node
 
 
@@ -39,7 +43,17 @@ class PandasDiffvar(Diffvar):
     __doc__ = Diffvar.__doc__
 
     def _run(self, task: Task, request: Request) -> Any:
-        return (pandas_matrix if task.joint else apply_pandas)(self._obj, task, request)
+        if task.joint:
+            return pandas_matrix(self._obj, task, request)
+        with reporting() as report:
+            return PandasSource.read(self._obj, request, report).answer(task, request, report)
+
+    def _keep(self, task: Task, request: Request) -> Source:
+        with reporting() as report:
+            return PandasSource.read(self._obj, request, report).keep(task, report)
+
+    def _covariates(self, given: Any, request: Request) -> Covariates:
+        return pandas_source.read_covariates(self._obj, request, given)
 
     def _length(self, request: Request) -> int:
         return pandas_input.length(self._obj, request)
@@ -56,6 +70,13 @@ class XarrayDiffvar(Diffvar):
 
     def _run(self, task: Task, request: Request) -> Any:
         return (xarray_matrix if task.joint else apply_xarray)(self._obj, task, request, self._node)
+
+    def _keep(self, task: Task, request: Request) -> Source:
+        with reporting(self._node) as report:
+            return XarraySource.read(self._obj, request, report, self._node).keep(task, report)
+
+    def _covariates(self, given: Any, request: Request) -> Covariates:
+        return xarray_source.read_covariates(self._obj, request, given)
 
     def _length(self, request: Request) -> int:
         return xarray_input.length(self._obj, request)

@@ -5,14 +5,13 @@ from collections.abc import Callable, Hashable
 from inspect import cleandoc, signature
 from typing import Any, TypeVar
 
-import numpy as np
-import pandas as pd
-
+from varaccessor.accessor.model import Arguments
 from varaccessor.engine.task import Task
+from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
+from varaccessor.labels.source import Source
 from varaccessor.stats.diagnostics.call import Call
-from varaccessor.stats.model.specification import Model
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Names = Hashable | list[Hashable]
@@ -45,6 +44,32 @@ _SHARED_DOCS = {
             counts as trend.
         outliers : {"keep", "drop"}, default "keep"
             ``"drop"`` leaves gross outliers out of the fit, and counts them in ``noutliers``.""",
+    "{terms}": """
+        covariates : names, Series, DataFrame, DataArray, Dataset, mapping or array, optional
+            Known series whose linear effect belongs to the mean: the names of columns, variables
+            or coordinates; labelled values, which are aligned; or an array with a row for each
+            row. Text, booleans and categoricals become contrasts with their first level. One with
+            further dimensions gives each cell its own. A row whose covariate is missing is missing.
+        breaks : labels or "auto", optional
+            Where the mean's level and the noise level may jump: the first x on each new level.
+            ``"auto"`` takes what ``change_points`` finds.
+        variance_period : float, duration or list, optional
+            A cycle of the noise level, given as ``period`` is.""",
+    "{against}": """
+        against : {None, "level"}, default None
+            ``"level"`` takes the noise as a function of the mean, and not of x. A curve then lies
+            along ``level``, and ``at`` holds levels.""",
+    "{baseline}": """
+        baseline : label or slice, optional
+            Give the change since this x, or since the mean over this slice, with its own band.
+            Partial dates such as ``"1850"`` are read as pandas reads them.""",
+    "{rate}": """
+        rate : float or duration, optional
+            Give the trend's change per this much x, such as ``"10Y"``, in place of its level.""",
+    "{per}": """
+        per : float or duration, optional
+            The slope is the change for this much x, such as ``"10Y"``. By default for one unit of
+            x: a day on an axis of times, or a month where they are monthly or sparser.""",
     "{partners}": """
         between : hashable, optional
             In xarray, the dimension whose series are paired. By default a DataArray's only other
@@ -73,9 +98,10 @@ _SHARED_DOCS = {
         rng : int, numpy.random.Generator or None, default 0
             The seed. The default gives the same answer every time; None draws a fresh one.""",
     "{at}": """
-        at : array-like, optional
+        at : array-like or "rows", optional
             Where to evaluate, in the form of x's labels; by default, at the data's own x. Points
-            outside the data's range are NaN.""",
+            outside the data's range are NaN. ``"rows"`` gives a result on the input's own rows,
+            ready for ``assign``.""",
     "{progress}": """
         progress : bool, default True
             Show a progress bar when work in memory takes more than a second.""",
@@ -88,12 +114,16 @@ _SHARED_DOCS = {
 def documented(method: Method) -> Method:
     """Fill the parts of a docstring that many methods share."""
     text = cleandoc(method.__doc__ or "")
+    parameters = signature(method).parameters
+    if "covariates" in parameters:
+        text = text.replace("{model}", "{model}\n{terms}")
     for placeholder, part in _SHARED_DOCS.items():
         text = text.replace(placeholder, cleandoc(part))
-    parameters = signature(method).parameters
     for name, usual in (("noise", "independent"), ("outliers", "keep")):
         if name in parameters and (default := parameters[name].default) != usual:
             text = text.replace(f'}}, default "{usual}"', f'}}, default "{default}"')
+    if "trend" in parameters:
+        text = text.replace('default "smooth"', f'default "{parameters["trend"].default}"')
     if "dim" in parameters and parameters["dim"].annotation in ("Names", Names):
         text = text.replace("dim : hashable,", "dim : hashable or list,")
         text = text.replace("holds dates.\n", f"holds dates.\n    {_FIELD}\n")
@@ -106,30 +136,9 @@ def with_durations(options: dict[str, Any]) -> dict[str, Any]:
     return {name: read_duration(v) if name == "bandwidth" else v for name, v in options.items()}
 
 
-def read_model(noise: str, period: Any, trend: Any, outliers: str) -> Model:
-    is_list = isinstance(period, list | tuple | np.ndarray | pd.Index) and np.ndim(period) > 0
-    periods = list(period) if is_list else [] if period is None else [period]
-    lengths = tuple(_read_length(one, "period") for one in periods)
-    return Model(noise, lengths, _read_length(trend, "trend"), outliers)
-
-
-def given_model(noise: str, period: Any, trend: Any, outliers: str) -> dict[str, Any]:
-    """The model's arguments that are not at their defaults, once they are checked."""
-    given = {"noise": noise, "period": period, "trend": trend, "outliers": outliers}
-    return {name: given[name] for name in read_model(noise, period, trend, outliers).arguments}
-
-
-def _read_length(value: Any, name: str) -> Any:
-    is_number = isinstance(value, np.integer | np.floating) and not isinstance(
-        value, np.timedelta64
-    )
-    return value.item() if is_number else read_duration(value, name)
-
-
-def call_of(name: str, model: Model, request: Request, **others: Any) -> Call:
-    """What a warning needs in order to show the next call."""
-    axes = {"group": request.group, "by": request.by, "value": request.value}
-    return Call.of(name, model, request.dim, **axes, **others)
+def given_model(*arguments: Any) -> dict[str, Any]:
+    """Those of the model's ``Arguments`` that are not at their defaults, once they are checked."""
+    return Arguments(*arguments).given()
 
 
 class Base(ABC):
@@ -141,6 +150,24 @@ class Base(ABC):
     @abstractmethod
     def _run(self, task: Task, request: Request) -> Any:
         """Run a statistic on the object, and label what comes back."""
+
+    @abstractmethod
+    def _covariates(self, given: Any, request: Request) -> Covariates:
+        """Aligned with the object."""
+
+    @abstractmethod
+    def _keep(self, task: Task, request: Request) -> Source:
+        """Fit a model to every series, for later reading."""
+
+    def _bind(
+        self, name: str, request: Request, model: Arguments, **others: Any
+    ) -> tuple[Call, Request]:
+        """Read a call of the model. ``others`` are the arguments that its warnings repeat."""
+        if request.is_field:
+            model.refuse_for_field(request.dims)
+        given = model.covariates
+        found = Covariates() if given is None else self._covariates(given, request)
+        return model.bind(name, request, found, **others)
 
     @abstractmethod
     def _length(self, request: Request) -> int:

@@ -4,7 +4,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from varaccessor._typing import Seed
-from varaccessor.accessor.base import Base, Names, call_of, documented, read_model, with_durations
+from varaccessor.accessor.base import Base, Names, documented, with_durations
+from varaccessor.accessor.model import Arguments, for_method, noting
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
 from varaccessor.stats import dispatch
@@ -71,10 +72,11 @@ class Curves(Base):
         [True, True]
         """
         request = Request(dim, group, by, value, at, progress)
-        call = call_of("variance_band", read_model(noise, period, trend, outliers), request)
-        return self._run(
-            dispatch.band(call, method, options, confidence_level, simultaneous, rng), request
-        )
+        model = Arguments(noise, period, trend, outliers)
+        call, request = self._bind("variance_band", request, model)
+        request = for_method(request, method, "calibrated")
+        task = dispatch.band(call, method, options, confidence_level, simultaneous, rng)
+        return self._run(task, noting(request, confidence_level=confidence_level))
 
     @documented
     def variance_function(
@@ -129,7 +131,9 @@ class Curves(Base):
         True
         """
         request = Request(dim, group, by, value, at, progress)
-        call = call_of("variance_function", read_model(noise, period, trend, outliers), request)
+        model = Arguments(noise, period, trend, outliers)
+        call, request = self._bind("variance_function", request, model)
+        request = for_method(request, method, "penalized")
         return self._run(dispatch.function(call, method, with_durations(options)), request)
 
     @documented
@@ -231,7 +235,9 @@ class Curves(Base):
         ['statistic', 'pvalue', 'nobs']
         """
         request = Request(dim, group, by, value, progress=progress)
-        call = call_of("homoscedasticity_test", read_model(noise, period, trend, outliers), request)
+        model = Arguments(noise, period, trend, outliers)
+        call, request = self._bind("homoscedasticity_test", request, model)
+        request = for_method(request, method, "score")
         return self._run(dispatch.test(call, method, options, rng), request)
 
     @documented
@@ -274,5 +280,6 @@ class Curves(Base):
         1.0
         """
         request = Request(dim, group, by, value, progress=progress)
-        call = call_of("standardize", read_model(noise, period, trend, outliers), request)
+        model = Arguments(noise, period, trend, outliers)
+        call, request = self._bind("standardize", request, model)
         return self._run(dispatch.standardize(call), request)

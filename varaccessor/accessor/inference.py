@@ -3,7 +3,8 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from varaccessor.accessor.base import Base, Names, call_of, documented, read_model, with_durations
+from varaccessor.accessor.base import Base, Names, documented, with_durations
+from varaccessor.accessor.model import Arguments, for_method, noting
 from varaccessor.labels.request import Request
 from varaccessor.stats import dispatch
 from varaccessor.stats.inference import compare
@@ -68,10 +69,12 @@ class Inference(Base):
         'tong_wang'
         """
         request = Request(dim, group, by, value, takes_field=True)
-        call = call_of("estimate", read_model(noise, period, trend, outliers), request)
+        model = Arguments(noise, period, trend, outliers)
+        call, request = self._bind("estimate", request, model)
+        request = for_method(request, method, "auto")
         build = spatial.record if request.is_field else dispatch.estimate
         task = build(call, method, with_durations(options), interval, confidence_level)
-        return self._run(task, request)
+        return self._run(task, noting(request, confidence_level=confidence_level))
 
     @documented
     def compare(
@@ -154,5 +157,7 @@ class Inference(Base):
         8.0
         """
         request = Request(dim, group, by, value, takes_field=True)
-        call = call_of("snr", read_model(noise, period, trend, outliers), request)
+        model = Arguments(noise, period, trend, outliers)
+        call, request = self._bind("snr", request, model)
+        request = for_method(request, method, "auto", "gsj")
         return self._run((spatial.snr if request.is_field else dispatch.snr)(call, method), request)

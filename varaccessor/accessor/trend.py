@@ -6,8 +6,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from varaccessor._typing import Seed
-from varaccessor.accessor.base import Base, Names, call_of, documented, read_model
-from varaccessor.labels.duration import read_duration
+from varaccessor.accessor.base import Base, Names, documented
+from varaccessor.accessor.model import Arguments, noting, read_length
 from varaccessor.labels.request import Request
 from varaccessor.stats import dispatch
 
@@ -44,8 +44,7 @@ class Trend(Base):
         {level}
         {simultaneous}
         {at}
-        rate : float or duration, optional
-            Give the trend's change per this much x, such as ``"10Y"``, in place of its level.
+        {rate}
         {rng}
         {progress}
 
@@ -64,15 +63,16 @@ class Trend(Base):
         1.3
         """
         request = Request(dim, group, by, value, at, progress)
-        call = call_of("trend_band", read_model(noise, period, trend, outliers), request, rate=rate)
+        model = Arguments(noise, period, trend, outliers)
+        call, request = self._bind("trend_band", request, model, rate=rate)
         task = dispatch.factory("model.tasks.trend_band")(
             call,
             confidence_level=confidence_level,
             simultaneous=simultaneous,
-            rate=read_duration(rate, "rate"),
+            rate=read_length(rate, "rate"),
             rng=rng,
         )
-        return self._run(task, request)
+        return self._run(task, noting(request, confidence_level=confidence_level, rate=rate))
 
     @documented
     def detrend(
@@ -112,5 +112,6 @@ class Trend(Base):
         1913
         """
         request = Request(dim, group, by, value, progress=progress)
-        call = call_of("detrend", read_model(noise, period, trend, outliers), request)
+        model = Arguments(noise, period, trend, outliers)
+        call, request = self._bind("detrend", request, model)
         return self._run(dispatch.factory("model.tasks.detrend")(call), request)

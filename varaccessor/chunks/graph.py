@@ -1,38 +1,111 @@
 """A lazy graph with one task for each block of whole series."""
 
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, product
 from math import prod
 from typing import Any
+from uuid import uuid4
 
 import dask
+import dask.array
 import numpy as np
 from dask.array import Array, arange, blockwise
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from varaccessor._typing import Floats, Ints
+from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.chunks.rechunk import load, whole_series
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.plan import Plan
+from varaccessor.engine.readings import Kept, Pace
 from varaccessor.engine.report import Report, RowNames, warn
 from varaccessor.engine.run import eligible
 from varaccessor.engine.task import Field
 from varaccessor.engine.threads import serial_blas
 
+# dask already runs one task on each core.
+_SERIAL = Pace(threaded=False, progress=False)
 
-def apply_lazily(plan: Plan, data: Array, report: Report) -> dict[str, Array]:
-    """Each output as a dask array. What the design alone rules out is reported now."""
-    core, outputs = len(plan.core_shape), plan.task.outputs
-    cells = tuple(range(data.ndim - core))
-    possible = eligible(
-        plan.task.preconditions, plan.design, report, prod(data.shape[:-core])
-    ).any()
-    output_bytes = 8 * sum(prod(plan.trailing(field)) for field in outputs)
-    if plan.task.joint:  # a set of cells stays in one block
-        data = whole_series(data, core + 1, output_bytes * data.shape[-core - 1], plan.as_numbers)
+
+@dataclass(frozen=True, eq=False)
+class LazyFits:
+    """An array of the cells, each chunk of which is the ``Kept`` of its block."""
+
+    blocks: Array
+    suited: Bools
+    """The series of the design that the fit could take."""
+
+    @classmethod
+    def of(cls, kept: Kept, series: int) -> LazyFits:
+        name, meta = f"diffvar-kept-{uuid4().hex}", np.empty((0,) * len(kept.shape))
+        graph = {(name, *(0 for _ in kept.shape)): kept}
+        blocks = Array(graph, name, tuple((size,) for size in kept.shape), meta=meta)
+        return cls(blocks, np.ones(series, bool))
+
+    def joined(self, kept: Sequence[Kept]) -> Kept:
+        shape = self.blocks.shape
+        numbers = np.arange(prod(shape)).reshape(shape)
+        cells = (numbers[part].ravel() for part in product(*map(_slices, self.blocks.chunks)))
+        return Kept.joined(zip(kept, cells, strict=True), shape)
+
+
+def apply_lazily(
+    plan: Plan, data: Any, covariates: Sequence[Any], report: Report
+) -> dict[str, Array]:
+    """Each output as a dask array, from values or from their fits."""
+    if isinstance(data, Kept):
+        data = LazyFits.of(data, plan.design.n_series)
+    size = 8 * sum(prod(plan.trailing(field)) for field in plan.task.outputs)
+    results, shared, _ = _over_blocks(Plan.apply, plan, data, covariates, size, report)
+    return {field.name: _output(results, field, plan, shared) for field in plan.task.outputs}
+
+
+def keep_lazily(plan: Plan, data: Any, covariates: Sequence[Any], report: Report) -> LazyFits:
+    size = Kept.BYTES_A_ROW * plan.design.x.size
+    blocks, _, suited = _over_blocks(Plan.keep, plan, data, covariates, size, report)
+    return LazyFits(blocks, suited)
+
+
+def load_fits(fits: list[LazyFits], persist: bool, options: dict[str, Any]) -> list[Any]:
+    """Computed: as ``Kept`` in this process, or else left with the scheduler."""
+    if persist:
+        arrays = dask.persist(*(one.blocks for one in fits), **options)
+        return [replace(one, blocks=array) for one, array in zip(fits, arrays, strict=True)]
+    delayed = (list(np.ravel(one.blocks.to_delayed(optimize_graph=False))) for one in fits)
+    computed = dask.compute(*delayed, **options)
+    return [one.joined(kept) for one, kept in zip(fits, computed, strict=True)]
+
+
+def _over_blocks(
+    step: Callable[..., Any],
+    plan: Plan,
+    data: Any,
+    covariates: Sequence[Any],
+    output_bytes: int,
+    report: Report,
+) -> tuple[Array, Any, Bools]:
+    """Each block's result, the plan as the graph has it, and the series that suit the task.
+
+    What the design alone rules out is reported now.
+    """
+    covariates = [dask.array.asarray(one) for one in covariates]
+    design, stacked = plan.design, tuple[int, ...]()
+    if isinstance(data, LazyFits):
+        design, view = design.select(data.suited)[0], report.select(data.suited)
+        blocks, count = data.blocks, data.blocks.ndim
     else:
-        data = whole_series(data, core, output_bytes, plan.as_numbers)
+        view, count = report, data.ndim - len(plan.core_shape)
+        stacked = tuple(i for i, one in enumerate(covariates) if prod(one.shape[:count]) > 1)
+        blocks = _whole(
+            plan, dask.array.asarray(data), [covariates[i] for i in stacked], output_bytes
+        )
+    cells, shape = tuple(range(count)), blocks.shape[:count]
+    suited = eligible(plan.task.preconditions, design, view, prod(shape))
+    beside = [_beside(one, blocks, count) for i, one in enumerate(covariates) if i not in stacked]
     # The plan is as long as a series: a key of its own sends it to each worker only once.
     key = tokenize(plan.parts())
     shared = dask.delayed(plan, name=f"diffvar-plan-{key}", traverse=False)
@@ -40,21 +113,62 @@ def apply_lazily(plan: Plan, data: Array, report: Report) -> dict[str, Array]:
     # A task, so that each computation starts afresh, and a Dataset's variables share it.
     told = dask.delayed(dict, pure=True)(dask_key_name=f"diffvar-told-{tokenize(plan.task)}")
     # Where each block lies, so that a warning can name its cells.
-    places = [(arange(data.shape[axis], chunks=(data.chunks[axis],)), (axis,)) for axis in cells]
+    places = [(arange(shape[axis], chunks=(blocks.chunks[axis],)), (axis,)) for axis in cells]
     results = blockwise(
         _apply,
         cells,
-        *(data, tuple(range(data.ndim))),
-        *chain.from_iterable(places),
-        shape=data.shape[:-core],
+        *(blocks, tuple(range(blocks.ndim))),
+        *chain.from_iterable([*places, *beside]),
+        step=step,
+        stacked=stacked,
+        shape=shape,
         plan=shared,
         rows=rows,
-        told=told if possible else None,
-        blocks=data.npartitions,
+        told=told if suited.any() else None,
+        blocks=blocks.npartitions,
         token="diffvar",
         meta=np.empty((0,) * len(cells)),
+        align_arrays=False,
     )
-    return {field.name: _output(results, field, plan, shared) for field in outputs}
+    return results, shared, suited
+
+
+def _whole(plan: Plan, data: Array, covariates: list[Array], output_bytes: int) -> Array:
+    """Whole series. The cells' own covariates travel with them, along an axis before the core."""
+    core = len(plan.core_shape)
+    if plan.task.joint:  # a set of cells stays in one block
+        return whole_series(data, core + 1, output_bytes * data.shape[-core - 1], plan.as_numbers)
+    if not covariates:
+        return whole_series(data, core, output_bytes, plan.as_numbers)
+    y = data.map_blocks(partial(_floats, plan.as_numbers), meta=np.empty((0,) * data.ndim))
+    spread = (
+        dask.array.broadcast_to(_cut_like(one, y.chunks), y.shape, y.chunks) for one in covariates
+    )
+    together = dask.array.stack([y, *spread], axis=data.ndim - core)
+    return whole_series(together, core + 1, output_bytes, np.asarray)
+
+
+def _floats(as_numbers: Callable[[Any], NDArray[Any]], block: Any) -> Floats:
+    return as_numbers(block).astype(float, copy=False)
+
+
+def _cut_like(array: Array, chunks: Sequence[Any]) -> Array:
+    """With these chunks along its first axes, unless it is broadcast there; whole along others."""
+    cut = [sizes if size > 1 else -1 for size, sizes in zip(array.shape, chunks, strict=False)]
+    return array.rechunk((*cut, *[-1] * (array.ndim - len(cut))))
+
+
+def _beside(covariate: Array, blocks: Array, cells: int) -> tuple[Array, tuple[Any, ...]]:
+    """A covariate, and blockwise's names for its axes: the cells' where it spreads over them."""
+    names = (
+        axis if axis < cells and size > 1 else f"{covariate.name}-{axis}"
+        for axis, size in enumerate(covariate.shape)
+    )
+    return _cut_like(covariate, blocks.chunks[:cells]), tuple(names)
+
+
+def _slices(sizes: tuple[int, ...]) -> list[slice]:
+    return [slice(stop - size, stop) for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
 
 
 def _output(results: Array, field: Field, plan: Plan, shared: Any) -> Array:
@@ -68,7 +182,7 @@ def _output(results: Array, field: Field, plan: Plan, shared: Any) -> Array:
         plan=shared,
         new_axes=dict(zip(axes[results.ndim :], trailing, strict=True)),
         token=f"diffvar-{field.name}",
-        meta=field.decode(np.zeros((0,) * len(axes)), plan.x_labels),
+        meta=np.empty((0,) * len(axes), field.decode(np.zeros(0), plan.x_labels).dtype),
     )
 
 
@@ -78,18 +192,25 @@ def _pick(results: dict[str, Floats], field: Field, plan: Plan) -> NDArray[Any]:
 
 def _apply(
     block: Any,
-    *places: Ints,
+    *others: Any,
+    step: Callable[..., Any],
+    stacked: tuple[int, ...],
     shape: tuple[int, ...],
     plan: Plan,
     rows: RowNames,
     told: dict[Finding, object] | None,
     blocks: int,
-) -> dict[str, Floats]:
-    """Serial, because dask already runs one task on each core."""
+) -> Any:
+    places, covariates = others[: len(shape)], [load(one) for one in others[len(shape) :]]
+    block = load(block)
+    if stacked:
+        block, *own = np.moveaxis(block, len(shape), 0)
+        for position, one in zip(stacked, own, strict=True):
+            covariates.insert(position, one)
     name = partial(_name_in_block, plan, places, shape)
     report = Report(blocks).enrol(plan.design.n_series, prod(map(len, places)), name, rows)
     with serial_blas:
-        results = plan.apply(load(block), report, threaded=False, progress=False)
+        results = step(plan, block, covariates, report, _SERIAL)
     if told is not None:
         # setdefault is atomic.
         ticket = object()

@@ -1,6 +1,6 @@
 """A task applied to one block of cells: the whole of an array in memory, or one dask chunk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
-from varaccessor.engine.readings import Pace, evaluate
+from varaccessor.engine.readings import Kept, Pace, evaluate, keep
 from varaccessor.engine.report import Namer, Report
-from varaccessor.engine.tables import Targets
+from varaccessor.engine.tables import Targets, Terms
 from varaccessor.engine.task import Field, Task
 
 
@@ -22,7 +22,11 @@ class Places:
     """The number of the series, or of a curve's target, at each place in a result; -1 for NaN."""
 
     series: Ints
-    points: Ints
+    points: Ints | None
+    """None if the targets are in their places already."""
+
+
+_NOWHERE = Places(np.empty(0, np.int64), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +36,13 @@ class Plan:
     task: Task
     design: Design
     order: Ints | None
-    targets: Targets | None
     core_shape: tuple[int, ...]
-    places: Places
     as_numbers: Callable[[Any], NDArray[Any]]
     """Makes a plain array of numbers of a block."""
     name: Namer
+    terms: Terms | None = None
+    targets: Targets | None = None
+    places: Places = _NOWHERE
     x_labels: Any = None
     """For ``Field.decode``."""
 
@@ -53,17 +58,39 @@ class Plan:
         series = self.places.series.shape
         if field not in self.task.fields:
             return series
-        shapes = {"rows": self.core_shape, "x": self.places.points.shape, "series": series}
+        points = self.core_shape if self.places.points is None else self.places.points.shape
+        shapes = {"rows": self.core_shape, "x": points, "series": series}
         return shapes.get(self.task.along, (*series, len(self.task.index[1])))
 
-    def apply(
-        self, block: NDArray[Any], report: Report, *, threaded: bool, progress: bool
-    ) -> dict[str, Floats]:
-        """Each output, shaped as the cells and then ``trailing``."""
+    def keep(self, block: Any, covariates: Sequence[Floats], report: Report, pace: Pace) -> Kept:
+        """The fits of a block of values."""
+        cells, cube, terms = self._read(block, covariates)
+        return replace(keep(self.task, self.design, terms, cube, report, pace), shape=cells)
+
+    def _read(
+        self, block: Any, covariates: Sequence[Floats]
+    ) -> tuple[tuple[int, ...], Cube, Terms | None]:
         cells = block.shape[: block.ndim - len(self.core_shape)]
         cube = Cube.of(self.as_numbers(block), len(self.core_shape), self.order)
-        pace = Pace(threaded, progress)
-        outputs = evaluate(self.task, self.design, None, cube, report, self.targets, pace)
+        return cells, cube, self.terms and self.terms.filled(covariates, cells)
+
+    def apply(
+        self, block: Any, covariates: Sequence[Floats], report: Report, pace: Pace
+    ) -> dict[str, Floats]:
+        """Each output, shaped as the cells and then ``trailing``.
+
+        A block holds values or their kept fits. The awaited ``covariates`` are those of the values,
+        or else of the targets.
+        """
+        if isinstance(block, Kept):
+            cells, targets = (
+                block.shape,
+                self.targets and self.targets.filled(covariates, block.shape),
+            )
+            outputs = evaluate(self.task, self.design, None, block, report, targets, pace)
+        else:
+            cells, cube, terms = self._read(block, covariates)
+            outputs = evaluate(self.task, self.design, terms, cube, report, self.targets, pace)
         shaped = {}
         for field in self.task.outputs:
             trailing, output = self.trailing(field), outputs[field.name]
@@ -71,23 +98,22 @@ class Plan:
             if along == "rows":
                 output = restore_rows(output, self.order, prod(trailing))
             elif along == "x":
-                output = _placed(output, self.places.points)
+                output = placed(output, self.places.points)
             elif along == "index":
-                output = _placed(output.swapaxes(0, 1), self.places.series)
+                output = placed(output.swapaxes(0, 1), self.places.series)
             else:
-                output = _placed(output, self.places.series)
+                output = placed(output, self.places.series)
             shaped[field.name] = np.moveaxis(output, -1, 0).reshape((*cells, *trailing))
         return shaped
 
 
-def _placed(output: Floats, places: Ints) -> Floats:
+def placed(output: Floats, places: Ints | None) -> Floats:
     """The output's rows at their places, without a copy if they are there already."""
-    places = places.ravel()
-    if np.array_equal(places, np.arange(len(output))):
+    if places is None or np.array_equal(places := places.ravel(), np.arange(len(output))):
         return output
-    placed = np.full((places.size, *output.shape[1:]), np.nan)
-    placed[places >= 0] = output[places[places >= 0]]
-    return placed
+    result = np.full((places.size, *output.shape[1:]), np.nan)
+    result[places >= 0] = output[places[places >= 0]]
+    return result
 
 
 def restore_rows(sorted_rows: Floats, order: Ints | None, size: int) -> Floats:

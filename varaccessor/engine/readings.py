@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from math import prod
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -27,8 +28,23 @@ class Kept:
     """The fits of a block of cells: each sample's state, with its place."""
 
     fits: tuple[tuple[Any, Place], ...]
-    size: int
-    """The number of cells."""
+    shape: tuple[int, ...]
+    """Of the cells."""
+    BYTES_A_ROW: ClassVar[int] = 64
+
+    @classmethod
+    def joined(cls, blocks: Iterable[tuple[Kept, Ints]], shape: tuple[int, ...]) -> Kept:
+        """From several blocks, each with the numbers of its cells among all."""
+        fits = [
+            (state, place.renumbered(numbers))
+            for block, numbers in blocks
+            for state, place in block.fits
+        ]
+        return cls(tuple(fits), shape)
+
+    def __sizeof__(self) -> int:
+        """Roughly, so that dask knows what is worth moving or spilling."""
+        return self.BYTES_A_ROW * sum(place.design.x.size for _, place in self.fits)
 
 
 @dataclass(frozen=True)
@@ -58,7 +74,7 @@ def evaluate(
 ) -> dict[str, Floats]:
     """Every output of any task, with the cells on the last axis; NaN where there is no answer."""
     if isinstance(cells, Kept):
-        reader = _Reader(task, design, cells.size, report, targets)
+        reader = _Reader(task, design, prod(cells.shape), report, targets)
         pace.run([partial(reader.read_kept, *fit) for fit in cells.fits])
         return reader.outputs()
     if task.model is None:
@@ -78,7 +94,7 @@ def keep(
     sampler = Sampler(design, cube, terms, task.preconditions, report)
     _fit_each(task, sampler, lambda state, place: fits.append((state, place)), pace)
     screen(design, cube, report, None)
-    return Kept(tuple(fits), cube.cells.size)
+    return Kept(tuple(fits), (cube.cells.size,))
 
 
 def _fit_each(task: Task, sampler: Sampler, use: Callable[[Any, Place], None], pace: Pace) -> None:

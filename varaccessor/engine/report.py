@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import sys
 import threading
@@ -51,7 +52,7 @@ INFINITE = Finding(
 _MOST_NAMED = 5
 _ALL_UP_TO, _SAMPLE = 200, 48
 _GOLDEN = (5**0.5 - 1) / 2
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_PACKAGE = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 
 
 def warn(statements: Iterable[Statement]) -> None:

@@ -47,6 +47,11 @@ class Place:
     def row_numbers(self) -> Ints:
         return np.arange(self.design.x.size) if isinstance(self.rows, slice) else self.rows
 
+    def renumbered(self, cells: Ints) -> Place:
+        """Within a larger cube, in which its cube's cells have these numbers."""
+        copies = self.copies and (self.copies[0], cells[self.copies[1]], self.copies[2])
+        return replace(self, cells=cells[self.cells], copies=copies)
+
     def select(self, keep: Bools, y: Floats) -> tuple[Place, Floats]:
         """Some of the series, and their values."""
         if keep.all():

@@ -22,19 +22,20 @@ class Tables:
     """As ``Known.dates``."""
     awaited: tuple[int, ...] = ()
     """The covariates whose values come with each block of cells. Their columns hold zeros."""
+    shape: tuple[int, ...] = ()
+    """The shape of their rows in each cell."""
+    order: Ints | None = None
+    """Which of those rows are the table's."""
     cubes: tuple[Cube, ...] = ()
-    """Those values, once the block is there."""
+    """Their values, once the block is there."""
 
-    @classmethod
-    def blank(cls, rows: int) -> Tables:
-        return cls(np.empty((rows, 0)))
-
-    def filled(self, cubes: Sequence[Cube]) -> Tables:
+    def filled(self, blocks: Sequence[Floats], cells: tuple[int, ...]) -> Tables:
         """With the awaited covariates. One that is alike in every cell joins the shared table."""
         if not self.awaited:
             return self
         covariates, own = self.covariates.copy(), {}
-        for column, cube in zip(self.awaited, cubes, strict=True):
+        for column, block in zip(self.awaited, blocks, strict=True):
+            cube = Cube.of(np.broadcast_to(block, cells + self.shape), len(self.shape), self.order)
             if cube.cells.any() or not cube.flat.size:
                 own[column] = cube
             else:
@@ -62,7 +63,10 @@ class Terms:
 
     @classmethod
     def none(cls, design: Design) -> Terms:
-        return cls(Tables.blank(design.x.size), np.empty((design.n_series, 0)))
+        return cls(Tables(np.empty((design.x.size, 0))), np.empty((design.n_series, 0)))
+
+    def filled(self, blocks: Sequence[Floats], cells: tuple[int, ...]) -> Terms:
+        return replace(self, tables=self.tables.filled(blocks, cells))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +84,7 @@ class Targets:
     @classmethod
     def none(cls, design: Design) -> Targets:
         return cls(np.empty(0), np.zeros(design.n_series + 1, np.int64))
+
+    def filled(self, blocks: Sequence[Floats], cells: tuple[int, ...]) -> Targets:
+        tables = self.tables
+        return self if tables is None else replace(self, tables=tables.filled(blocks, cells))

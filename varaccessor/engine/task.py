@@ -145,7 +145,24 @@ class Task:
     """The length of x that a rate is for; None for one unit."""
     examines: bool = False
     """Whether ``compute`` checks the report's sample of cells, which ``in_place`` then leaves."""
+    spare: int = 0
+    """How many of the last labels of ``index`` only pad a table: pandas drops the unused ones."""
 
     @property
     def outputs(self) -> tuple[Field, ...]:
         return self.fields + self.choices
+
+    @property
+    def predicts(self) -> bool:
+        """Whether it answers for new readings: of each member, anywhere, given their covariates."""
+        return self.model is not None and self.model.beyond
+
+    @property
+    def own_labels(self) -> Field | None:
+        """The field that labels ``index``, where each series has its own labels."""
+        along_index = self.fields if self.along == "index" else ()
+        return next((field for field in along_index if field.name == self.index[0]), None)
+
+    @property
+    def is_curve(self) -> bool:
+        return self.along == "x" or (self.along == "index" and self.index[0] == "level")

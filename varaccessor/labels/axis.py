@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varaccessor._lazy import cached_property
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.sites import Sites
 from varaccessor.kernels import ordering
@@ -25,7 +24,6 @@ _X_FIX = (
     "Convert it with pd.to_datetime(..., format=...) or pd.to_numeric, "
     "or name another axis with dim=."
 )
-_AT_FIX = "Give at= in the same form as x."
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class Axis:
 
     @classmethod
     def read(cls, labels: Any, name: Hashable) -> Axis:
-        if axis := cls._parse(labels, name):
+        if axis := cls.parse(labels, name):
             return axis
         index = as_index(labels)
         sample = first_odd_date(index) or values.sample_of(index)
@@ -57,7 +55,7 @@ class Axis:
         )
 
     @classmethod
-    def _parse(cls, labels: Any, name: Hashable) -> Axis | None:
+    def parse(cls, labels: Any, name: Hashable) -> Axis | None:
         """None if the labels are neither numbers nor times."""
         index, dtype = as_index(labels), labels.dtype
         present = ~index.isna()
@@ -88,15 +86,14 @@ class Axis:
         clock = Clock(self.clock.times[rows]) if self.clock and copies else self.clock
         return replace(self, present=np.tile(self.present, copies), raw=self.raw[rows], clock=clock)
 
-    def take(self, rows: Ints) -> Axis:
-        """The labels of some of the input's rows, to be located."""
-        present = self.present[rows]
-        return replace(self, present=present, raw=self.raw[self._numbers[rows[present]]])
+    def numbers(self, rows: Ints) -> Ints:
+        """The place in ``raw`` of some of the input's rows."""
+        return rows if self.raw.size == self.present.size else (np.cumsum(self.present) - 1)[rows]
 
-    @cached_property
-    def _numbers(self) -> Ints:
-        """The place in ``raw`` of each of the input's rows."""
-        return np.cumsum(self.present) - 1
+    @property
+    def labels(self) -> Any:
+        """``raw`` as a person would read it."""
+        return self.raw if self.clock is None else self.clock.times
 
     def positions(
         self, rows: Ints | None, raw: np.ndarray, starts: Ints
@@ -113,38 +110,39 @@ class Axis:
             ordering.elapsed(raw, starts, 1.0, x)
         return x, None
 
-    def read_targets(self, at: Any) -> tuple[pd.Index, Axis]:
+    def read_targets(self, at: Any, argument: str = "at") -> tuple[pd.Index, Axis]:
         """The user's ``at`` as labels for the result, and as an axis comparable with this one."""
-        labels = as_index(_as_points(at))
+        labels = as_index(as_points(at, argument))
         if self.clock is not None:
-            labels = self.clock.adopt(labels)
-        targets = Axis._parse(labels, self.name)
-        if targets is None or (targets.raw.size and self.raw.size and targets._kind != self._kind):
-            held = f"{labels.dtype} values" if targets is None else targets._kind
+            labels = self.clock.adopt(labels, argument)
+        targets = Axis.parse(labels, self.name)
+        if targets is None or not self._is_like(targets):
+            held = f"{labels.dtype} values" if targets is None else targets.kind
             raise TypeError(
-                f"at= holds {held} such as {values.sample_of(labels)}, "
-                f"but x holds {self._kind}. {_AT_FIX}"
+                f"{argument}= holds {held} such as {values.sample_of(labels)}, "
+                f"but x holds {self.kind}. Give {argument}= in the same form as x."
             )
         return labels.rename(self.name), targets
 
-    def locate(self, targets: Axis, rows: Ints, x: Floats) -> Floats:
-        """The positions of targets among one series' sorted rows; NaN outside their range."""
-        located = np.full(targets.present.size, np.nan)
-        if rows.size and targets.raw.size:
-            ends = self.raw[rows[[0, -1]]]
-            origin = ends[0] // self.clock.ticks_per_second if self.clock else ends[0]
-            known, wanted = self._since(origin, rows), targets._since(origin, slice(None))
-            # A float that the user typed may miss the end of the axis by its rounding.
-            slack = max(self.epsilon, targets.epsilon) * np.abs(ends).max()
-            inside = (wanted >= known[0] - slack) & (wanted <= known[-1] + slack)
-            located[targets.present] = np.where(inside, np.interp(wanted, known, x), np.nan)
-        return located
+    def check_like(self, other: Axis, argument: str) -> None:
+        if not self._is_like(other):
+            raise TypeError(
+                f"The x of {argument}= holds {other.kind} such as {other.labels[0]}, but the fit's "
+                f"holds {self.kind} such as {self.labels[0]}. Label the two in the same way."
+            )
+
+    def _is_like(self, other: Axis) -> bool:
+        return not (other.raw.size and self.raw.size) or other.kind == self.kind
+
+    def origins(self, rows: Any) -> Any:
+        """Some of ``raw``, as ``since`` takes them."""
+        return self.raw[rows] // self.clock.ticks_per_second if self.clock else self.raw[rows]
 
     @property
-    def _kind(self) -> str:
+    def kind(self) -> str:
         return self.clock.kind if self.clock else "numbers"
 
-    def _since(self, origin: Any, rows: Ints | slice) -> Floats:
+    def since(self, origin: Any, rows: Ints | slice) -> Floats:
         """Plain units, or seconds from a whole second: alike for times of any resolution."""
         raw = self.raw[rows]
         if self.clock is not None:
@@ -187,7 +185,7 @@ def check_matrix(size: int, count: int) -> None:
         )
 
 
-def _as_points(at: Any) -> Any:
+def as_points(at: Any, argument: str = "at") -> Any:
     """``at`` as a one-dimensional array or list, within the limit."""
     if not isinstance(at, pd.Index | pd.Series | pd.api.extensions.ExtensionArray | range):
         if hasattr(at, "ndim"):
@@ -195,9 +193,9 @@ def _as_points(at: Any) -> Any:
         else:
             at = list(at) if pd.api.types.is_list_like(at) else [at]
     if len(at) > MAX_TARGETS:
-        raise ValueError(f"at= has {len(at):,} points. Give at most {MAX_TARGETS:,}.")
+        raise ValueError(f"{argument}= has {len(at):,} points. Give at most {MAX_TARGETS:,}.")
     if getattr(at, "ndim", 1) > 1 or any(map(pd.api.types.is_list_like, islice(at, 1))):
-        raise ValueError("at= must be one-dimensional. Give a list or a flat array of x.")
+        raise ValueError(f"{argument}= must be one-dimensional. Give a list or a flat array of x.")
     return at
 
 

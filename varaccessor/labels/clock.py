@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varaccessor._lazy import cached_property
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import DAYS_PER_YEAR
 from varaccessor.kernels import ordering
@@ -76,29 +77,95 @@ class Clock:
         stamps, distinct = pd.factorize(ticks)
         examples = np.empty(distinct.size, np.int64)
         examples[stamps] = np.arange(ticks.size) if rows is None else rows
-        ordering.count_months(stamps, *self._months_and_phases(examples), starts, monthly, x)
+        some = Clock(self.times[examples])
+        ordering.count_months(stamps, some.months(), some.phases(), starts, monthly, x)
         if monthly.all() and x.any():
             return x, self.days_per_month
         x[np.repeat(monthly, np.diff(starts))] *= self.days_per_month
         return x, 1.0
 
-    def _months_and_phases(self, rows: Ints) -> tuple[Ints, Ints]:
-        """Each stamp's month, and a bit for each way of naming its place in the month."""
-        times = self.times[rows]
+    @cached_property
+    def _calendar(self) -> Ints:
+        """The year, the month, the day and the month's last day."""
+        times = self.times
         if self.is_cftime:
             fields = np.array([(t.year, t.month, t.day, t.daysinmonth) for t in times]).T
         else:
             fields = np.array([times.year, times.month, times.day, times.days_in_month])
-        year, month, day, last_day = fields.astype(np.int64)
+        return fields.astype(np.int64)
+
+    def months(self) -> Ints:
+        """Counted from the year 0."""
+        return self._calendar[0] * 12 + self._calendar[1]
+
+    def phases(self) -> Ints:
+        """A bit for each way of naming a stamp's place in its month."""
+        day, last_day = self._calendar[2:]
         # The margins admit first and last business days, and the middles of quarters and years.
         start, middle, end = day <= 4, (day >= 14) & (day <= 17), day >= last_day - 3
-        return year * 12 + month, (8 << day) + 4 * start + 2 * middle + end
+        return (8 << day) + 4 * start + 2 * middle + end
 
-    def adopt(self, labels: pd.Index) -> pd.Index:
-        """Read text and naive times as the user means them: in this calendar and time zone."""
+    def dates(self) -> Floats:
+        """In days by the local clock: since 1970, since the month began, and the month's length."""
+        dates = np.empty((len(self.times), 3))
+        if self.is_cftime:
+            days, rest = np.divmod(self.ticks(), SECONDS_PER_DAY * 10**6)
+            share = rest / (SECONDS_PER_DAY * 10**6)
+            dates[:, 0] = (
+                days - self.times[0].replace(year=1970, month=1, day=1).toordinal() + share
+            )
+            dates[:, 1], dates[:, 2] = self._calendar[2] - 1 + share, self._calendar[3]
+            return dates
+        local, day = self.times.tz_localize(None).to_numpy(), np.timedelta64(1, "D")
+        month = local.astype("M8[M]")
+        begins = month.astype("M8[D]")
+        dates[:, 0] = local.view(np.int64) / (self.ticks_per_second * SECONDS_PER_DAY)
+        dates[:, 1], dates[:, 2] = (
+            (local - begins) / day,
+            ((month + 1).astype("M8[D]") - begins) / day,
+        )
+        return dates
+
+    def month_shares(self) -> Floats:
+        """How much of its month has passed at each time."""
+        _, passed, length = self.dates().T
+        return passed / length
+
+    def in_zone_of(self, other: Clock) -> Clock:
+        zone = getattr(other.times, "tz", None)
+        return self if zone is None or self is other else Clock(self.times.tz_convert(zone))
+
+    def period_of(self, label: Any) -> tuple[Any, Any] | None:
+        """Where a partial date such as "1990" begins, and the next; None for any other label."""
+        if self.kind == "durations" or not isinstance(label, str | pd.Period):
+            return None
+        if self.is_cftime:
+            if not re.fullmatch(r"\d{4}(-\d{2}){0,2}", text := str(label)):
+                return None
+            first = self._in_calendar(pd.Index([text]))[0]
+            if text.count("-") == 0:
+                return first, first.replace(year=first.year + 1)
+            return first, first + timedelta(first.daysinmonth if text.count("-") == 1 else 1)
         try:
-            if self.is_cftime:
-                return self._in_calendar(labels) if _is_iso(labels) else labels
+            period = pd.Period(label)
+        except ValueError:
+            return None
+        if period is pd.NaT or re.search(_UTC_OFFSET, str(label)):
+            return None
+        edges = _period_starts(pd.PeriodIndex([period, period + 1]))
+        first, following = edges.tz_localize(
+            self.times.tz, ambiguous=np.ones(2, bool), nonexistent="shift_forward"
+        )
+        return first, following
+
+    def adopt(self, labels: pd.Index, argument: str) -> pd.Index:
+        """Read text and naive times as the user means them: in this calendar and time zone."""
+        if self.kind != "durations" and labels.inferred_type == "string":
+            labels = labels.str.replace(r"^(\d{4})$", r"\1-01", regex=True)
+        try:
+            if self.is_cftime:  # a time with a zone stays another kind
+                is_plain = _is_iso(labels) and not labels.str.contains(_UTC_OFFSET).any()
+                return self._in_calendar(labels) if is_plain else labels
             if self.kind == "durations":
                 return pd.to_timedelta(labels) if labels.inferred_type == "string" else labels
         except ValueError:
@@ -111,14 +178,15 @@ class Clock:
         zoned = clock.times.tz_localize(self.times.tz, ambiguous="NaT", nonexistent="NaT")
         if (unclear := zoned.isna() & clock.times.notna()).any():
             raise ValueError(
-                f"at= holds {clock.times[unclear][0]}, which a clock change in {self.times.tz} "
-                "skips or repeats. Give times with a time zone."
+                f"{argument}= holds {clock.times[unclear][0]}, which a clock change in "
+                f"{self.times.tz} skips or repeats. Give times with a time zone."
             )
         return zoned
 
     def _in_calendar(self, texts: pd.Index) -> pd.Index:
         origin = self.times[0].replace(day=1, hour=0, minute=0, second=0, microsecond=0)
-        names = ("year", "month", "day", "hour", "minute", "second")
+        names = ("year", "month", "day", "hour", "minute", "second", "microsecond")
+        texts = texts.str.replace(r"\.(\d+)", lambda m: f".{m[1]:0<6.6}", regex=True)
         parts = (zip(names, map(int, re.findall(r"\d+", text)), strict=False) for text in texts)
         return pd.Index([origin.replace(**dict(part)) for part in parts], dtype=object)
 

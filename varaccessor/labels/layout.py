@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from varaccessor._lazy import cached_property
-from varaccessor._typing import Bools, Floats, Ints
+from varaccessor._typing import Bools, Ints
 from varaccessor.engine.design import DAYS_PER_YEAR, LONG, Design, boundaries, offsets
-from varaccessor.engine.tables import Targets
 from varaccessor.kernels import ordering
 from varaccessor.labels.axis import Axis, as_index
+from varaccessor.labels.clock import SHORTEST_MONTH
 
 
 def factorize(labels: Any) -> tuple[Ints, pd.Index]:
@@ -39,10 +37,11 @@ def factorize(labels: Any) -> tuple[Ints, pd.Index]:
     return codes.astype(np.int64, copy=False), observed.infer_objects()
 
 
-def rank_members(labels: Any) -> Ints:
-    """Each position is a member of its own, ranked by its label; -1 if it has none."""
+def rank_members(labels: Any) -> tuple[Ints, pd.Index]:
+    """Each position is a member of its own: its rank by label, or -1; and the labels by rank."""
     codes, _ = factorize(labels)
-    return np.where(codes < 0, -1, np.argsort(np.argsort(codes, kind="stable")))
+    order = np.argsort(codes, kind="stable")
+    return np.where(codes < 0, -1, np.argsort(order)), as_index(labels).take(order)
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,11 @@ class Layout:
     """``order``; None for a long series that has all its rows, and in order."""
     codes: Ints
     """The ``by`` code of each series."""
+    row_codes: Ints | None = None
+    """That of each of the input's rows, or -1."""
+    row_members: Ints | None = None
+    member_labels: pd.Index | None = None
+    """By code."""
 
     @classmethod
     def arrange(
@@ -62,11 +66,12 @@ class Layout:
         axis: Axis,
         *,
         members: Ints | None = None,
+        member_labels: pd.Index | None = None,
         series: Ints | None = None,
         usable: Bools | None = None,
     ) -> Layout:
         """Sort stably by series, member and x, leaving out rows that lack any of them."""
-        complete = axis.present.all()
+        complete, keys = axis.present.all(), (series, members, member_labels)
         if not complete:
             members = None if members is None else members[axis.present]
             series = None if series is None else series[axis.present]
@@ -93,7 +98,8 @@ class Layout:
         grouped = members is not None
         design = Design(x, runs, np.searchsorted(runs, starts), grouped, days_per_unit, year)
         design = replace(design, sites=axis.sites, time_unit=axis.time_unit)
-        return cls(axis, design, rows if complete else np.flatnonzero(axis.present)[rows], observed)
+        rows = rows if complete else np.flatnonzero(axis.present)[rows]
+        return cls(axis, design, rows, observed, *keys)
 
     @classmethod
     def _as_it_is(cls, axis: Axis) -> Layout:
@@ -121,29 +127,48 @@ class Layout:
         merge = self.design.merge_order
         return self.order if merge is None else self.order[merge]
 
-    def distinct_targets(self) -> tuple[Targets, Ints]:
-        """Each series' distinct x, and where each begins in ``ascending``."""
-        merged = self.design.merged
-        first = np.flatnonzero(merged.first_at_x)
-        x = merged.x[first] if merged.has_ties else merged.x
-        return Targets(x, np.searchsorted(first, merged.starts)), first
+    def series_of(self, codes: Ints) -> Ints:
+        """The series that has each ``by`` code; -1 if none has."""
+        return _places(self.codes, codes)
 
-    def targets_at(self, wanted: Axis, picks: Sequence[Ints] | None = None) -> Targets:
-        """Labels located within every series: all of them, or each series' own ``picks``."""
-        merged = self.design.merged
-        rows = (np.cumsum(self.axis.present) - 1)[self.ascending]
-        located: list[Floats] = []
-        with np.errstate(invalid="ignore"):
-            for series, (first, stop) in enumerate(pairwise(merged.starts)):
-                own = wanted if picks is None else wanted.take(picks[series])
-                located.append(self.axis.locate(own, rows[first:stop], merged.x[first:stop]))
-        sizes = np.array([points.size for points in located], np.int64)
-        return Targets(np.concatenate([np.empty(0), *located]), offsets(sizes))
+    @property
+    def run_members(self) -> Ints:
+        """The member's code of each run."""
+        assert self.row_members is not None
+        return self.row_members[self.order[self.design.runs[:-1]]]
+
+    def runs_of(self, series: Ints, members: Ints) -> Ints:
+        """The run of each series and member's code; -1 if the series lacks that member."""
+        span = max(self.run_members.max(initial=0), members.max(initial=0)) + 2
+        owners = self.design.to_runs(np.arange(self.design.n_series))
+        return _places(owners * span + self.run_members, series * span + members)
+
+    @cached_property
+    def months_apart(self) -> Bools:
+        """Which series may be counted in months."""
+        design, clock = self.design, self.axis.clock
+        sparse = np.full(design.n_series, clock is not None and clock.kind != "durations")
+        if design.days_per_unit == 1 and sparse.any():
+            ordering.spaced_apart(design.merged.x, design.starts, SHORTEST_MONTH, sparse)
+        return sparse
+
+    @cached_property
+    def phases(self) -> Ints:
+        """For a series that is counted in months, the ``Clock.phases`` that its stamps share."""
+        if self.axis.clock is None or not self.months_apart.any():
+            return np.zeros(self.design.n_series, np.int64)
+        phases = self.axis.clock.phases()[self.axis.numbers(self.order)]
+        return np.bitwise_and.reduceat(phases, self.design.starts[:-1]) * self.months_apart
 
     @property
     def length(self) -> int:
         """The most distinct x that any series has."""
         return int(self.design.merged.distinct.max(initial=0)) if self.design.x.size else 0
+
+
+def _places(ascending: Ints, wanted: Ints) -> Ints:
+    found = np.searchsorted(ascending, wanted)
+    return np.where(np.append(ascending, -2)[found] == wanted, found, -1)
 
 
 def _ascends(raw: np.ndarray) -> bool:

@@ -26,7 +26,7 @@ class SeriesNames:
     variable: Hashable = None
 
     def __call__(self, series: int, cell: int) -> str:
-        parts = [] if self.variable is None else [_text(self.variable)]
+        parts = [] if self.variable is None else [label_text(self.variable)]
         if self.by is not None:
             parts += _parts(self.by, series)
         positions = np.unravel_index(cell, [len(axis) for axis in self.cells])
@@ -50,8 +50,7 @@ class RowLabels(RowNames):
         axis = self._layout.axis
         if axis.sites is not None:
             return super().label(int(self._layout.order[row]))
-        labels = axis.raw if axis.clock is None else axis.clock.times
-        return _text(labels[np.count_nonzero(axis.present[: self._layout.order[row]])])
+        return label_text(axis.labels[np.count_nonzero(axis.present[: self._layout.order[row]])])
 
     def __dask_tokenize__(self) -> str:
         return self.shift_axis
@@ -72,12 +71,12 @@ def x_labels(task: Task, x: Any, layout: Layout) -> np.ndarray | None:
 def _parts(index: pd.Index, position: int) -> list[str]:
     labels = index[position] if isinstance(index, pd.MultiIndex) else [index[position]]
     return [
-        _text(label) if name is None else f"{name}={_text(label)}"
+        label_text(label) if name is None else f"{name}={label_text(label)}"
         for name, label in zip(index.names, labels, strict=True)
     ]
 
 
-def _text(label: Any) -> str:
+def label_text(label: Any) -> str:
     if isinstance(label, float | np.floating) and len(str(label)) > 8 and abs(float(label)) < 1e4:
         return f"{label:.6g}"
     return repr(str(label)) if isinstance(label, str) else str(label).removesuffix(" 00:00:00")

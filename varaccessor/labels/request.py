@@ -1,13 +1,16 @@
 """The arguments that every method shares."""
 
-from collections.abc import Hashable, KeysView
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Hashable, KeysView, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from varaccessor.engine.design import Duration
+from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.values import check_name
 
 # A tuple is one name, as in pandas.
@@ -29,6 +32,14 @@ class Request:
     between: Hashable = None
     other: Any = None
     """With ``between``, what a covariance is of."""
+    covariates: Covariates = field(default_factory=Covariates)
+    breaks: tuple[Any, ...] = ()
+    """Labels of x."""
+    has_cycles: bool = False
+    """Whether the model needs the dates of its rows."""
+    baseline: Any = None
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    """What the result says of the call that made it."""
 
     def __post_init__(self) -> None:
         if isinstance(self.dim, list) and len(self.dim) == 1:
@@ -46,6 +57,36 @@ class Request:
             check_name("value", name)
         if self.value is not None and not self.value_names:
             raise ValueError("value=[] selects nothing. Give a name, or a list of names.")
+
+    def check_value(self) -> None:
+        """Refuse to analyse a column or variable that is x or a covariate."""
+        for name in self.value_names:
+            if name in self.dims or name in self.covariates.taken:
+                role = "dim=" if name in self.dims else "a covariate"
+                raise ValueError(
+                    f"{name!r} is given both as {role} and as value=, and a series explained by "
+                    "itself has no noise. Name another as value=."
+                )
+
+    def for_new_rows(self, group: Sequence[Any], by: Sequence[Any]) -> Request:
+        """As a fit keeps it, with keys that can label other rows too."""
+        given = [keys[0] if len(keys) == 1 else list(keys) or None for keys in (group, by)]
+        return replace(self, group=given[0], by=given[1])
+
+    def as_new(self, *, keeps_value: bool) -> Request:
+        """For reading new rows in the way of a fit's."""
+        for argument, keys in (("group", self.group), ("by", self.by)):
+            if any(key is ... for key in (keys if isinstance(keys, list) else [keys])):
+                raise ValueError(
+                    f"The fit's {argument}= was given as labels for its own rows, so new rows have "
+                    f"none. Put the labels in a column or coordinate, and fit with its name."
+                )
+        value = self.value if keeps_value else None
+        return replace(self, value=value, covariates=Covariates(), breaks=(), has_cycles=False)
+
+    @property
+    def is_at_rows(self) -> bool:
+        return isinstance(self.at, str) and self.at == "rows"
 
     @property
     def is_field(self) -> bool:

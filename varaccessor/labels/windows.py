@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varaccessor._typing import Bools, Floats
-from varaccessor.engine.design import Design, Duration
-from varaccessor.kernels import ordering
-from varaccessor.labels.clock import SECONDS_PER_DAY, SHORTEST_MONTH, Clock
+from varaccessor._typing import Floats
+from varaccessor.engine.design import Duration
+from varaccessor.labels.clock import SECONDS_PER_DAY, Clock
 from varaccessor.labels.layout import Layout
 
 
@@ -21,10 +20,10 @@ def with_calendar(layout: Layout, reach: Duration | None) -> Layout:
     design, clock = layout.design, layout.axis.clock
     if reach is None or clock is None or clock.kind == "durations" or not design.n_series:
         return layout
-    sparse = _months_apart(design)
+    sparse = layout.months_apart
     if not (reach.months or sparse.any()):
         return layout
-    rows = (np.cumsum(layout.axis.present) - 1)[layout.order]
+    rows = layout.axis.numbers(layout.order)
     ticks = layout.axis.raw[rows]
     origin = np.repeat(np.minimum.reduceat(ticks, design.starts[:-1]), design.nobs)
     time = (ticks - origin).view(np.uint64) / (clock.ticks_per_second * SECONDS_PER_DAY)
@@ -42,24 +41,12 @@ def with_calendar(layout: Layout, reach: Duration | None) -> Layout:
     return replace(layout, design=replace(design, calendar=calendar))
 
 
-def _months_apart(design: Design) -> Bools:
-    """Which series may be counted in months."""
-    sparse = np.ones(design.n_series, bool)
-    if design.days_per_unit == 1:
-        ordering.spaced_apart(design.merged.x, design.starts, SHORTEST_MONTH, sparse)
-    return sparse
-
-
 def _days_to(clock: Clock, months: int) -> Floats:
     """From each time to the same day some months on, or to the end of a shorter month.
 
     Beyond the months of the axis it is infinite, for no such date need exist.
     """
-    times = clock.times
-    if clock.is_cftime:
-        numbers = np.array([time.year * 12 + time.month for time in times])
-    else:
-        numbers = np.asarray(times.year * 12 + times.month, np.int64)
+    times, numbers = clock.times, clock.months()
     days = np.full(numbers.size, np.copysign(np.inf, months))
     if abs(months) > np.ptp(numbers):
         return days

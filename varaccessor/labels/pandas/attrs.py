@@ -10,7 +10,7 @@ import numpy as np
 
 from varaccessor._typing import Floats
 from varaccessor.engine.task import Task
-from varaccessor.labels import metadata
+from varaccessor.labels import metadata, rates
 from varaccessor.labels.pandas.input import PandasInput
 
 
@@ -30,16 +30,25 @@ class _Shared(dict):  # type: ignore[type-arg]
 def description(task: Task, source: PandasInput, attrs: Mapping[Hashable, Any]) -> dict[str, Any]:
     """If the input has units or a long name, those that hold for every field of the result."""
     if len(set(source.units)) > 1 and source.columns is not None:
-        each = [_common(task, None, {"units": units}).get("units") for units in source.units]
+        each = [_common(task, source, {"units": units}).get("units") for units in source.units]
         by_column = {_json_key(k): v for k, v in zip(source.columns, each, strict=True) if v}
         return {"units": by_column} if by_column else {}
     attrs = metadata.with_units(attrs, source.units[0])
-    return _common(task, source.name, attrs) if attrs.keys() & {"units", "long_name"} else {}
+    return _common(task, source, attrs) if attrs.keys() & {"units", "long_name"} else {}
 
 
-def _common(task: Task, name: Hashable, attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    first, *others = (metadata.attributes(field, name, attrs, None) for field in task.fields)
-    return {key: text for key, text in first.items() if all(o.get(key) == text for o in others)}
+def _common(task: Task, source: PandasInput, attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    x_units, fields = source.layout.x_units, [f for f in task.fields if f != task.own_labels]
+    first, *others = (
+        rates.attributes(
+            field, task.per, source.name, attrs, x_units if field.units == "rate" else None
+        )
+        for field in fields
+    )
+    common = {key: text for key, text in first.items() if all(o.get(key) == text for o in others)}
+    if fields[0].units == "rate" and "units" in first.keys() - common.keys():
+        common[f"{fields[0].name}_units"] = first["units"]
+    return common
 
 
 def choices(source: PandasInput, task: Task, outputs: dict[str, Floats]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from varaccessor.labels.layout import Layout, rank_members
 from varaccessor.labels.metadata import column_units
 from varaccessor.labels.missing import Missing
 from varaccessor.labels.naming import RowLabels, SeriesNames
+from varaccessor.labels.pandas.covariates import of_columns, spread
 from varaccessor.labels.pandas.names import WHOLE_AXIS, Names, level_values
 from varaccessor.labels.request import Request
 from varaccessor.labels.sites import Coordinate, field_axis
@@ -28,6 +30,7 @@ from varaccessor.labels.suspect_axis import (
     note_coded_dates,
     note_contradicted_counter,
 )
+from varaccessor.labels.terms import Columns
 from varaccessor.labels.windows import with_calendar
 
 
@@ -50,6 +53,12 @@ class PandasInput:
     """Where each of those columns lies in ``data``, counted in the input's lengths."""
     units: list[str | None]
     """Those that the analysed columns' own dtypes carry."""
+    shape: tuple[int, int, int]
+    """The variables, the members that lie end to end, and the input's rows."""
+    covariates: Columns
+    keys: tuple[list[Any], list[Any]]
+    """``group`` and ``by``, for new rows."""
+    is_frame: bool
 
     @property
     def n_labels(self) -> int:
@@ -75,7 +84,7 @@ class PandasInput:
 
 def read_pandas(obj: pd.Series | pd.DataFrame, request: Request, report: Report) -> PandasInput:
     names = Names(obj, request)
-    members = combine(names.group)[0] if names.group else None
+    members, member_labels = combine(names.group) if names.group else (None, None)
     report_unlabelled("group", [key.codes for key in names.group], report)
     report_unlabelled("by", [key.codes for key in names.by], report)
     if request.is_field:
@@ -91,24 +100,30 @@ def read_pandas(obj: pd.Series | pd.DataFrame, request: Request, report: Report)
 
     if isinstance(obj, pd.Series):
         data, columns, name = values.as_numbers(obj, obj.name)[None], None, obj.name
-        units = [column_units(obj.attrs, name, obj.dtype)]
+        units, covariates = [column_units(obj.attrs, name, obj.dtype)], request.covariates
     else:
         positions = names.value_columns(report)
         data, columns, name = _stack(obj, positions), obj.columns[positions], None
         units = [column_units(obj.attrs, *one) for one in obj.dtypes.iloc[positions].items()]
+        covariates = request.covariates.map(partial(of_columns, positions=positions))
     data = Missing.declared_by(obj).hide(data, report)
     if warning := values.packed(obj.attrs, name):
         report.note(warning)
-    variables, slots = columns, np.arange(len(data))
+    variables, slots, width = columns, np.arange(len(data)), 1
     if names.member_level is not None:
-        data, variables, slots, ranks = _lay_end_to_end(data, columns, names.member_level)
+        data, variables, slots, labels = _lay_end_to_end(data, columns, names.member_level)
+        (ranks, member_labels), width = rank_members(labels), len(labels)
         axis, members = axis.tiled(ranks.size), np.repeat(ranks, len(obj))
         series = None if series is None else np.tile(series, ranks.size)
+    shape = len(data), width, len(obj)
+    beside = spread(covariates, columns, slots, shape)
     if request.one_value and len(data) == 1:
         variables, name = None, request.value
         columns = None if names.member_level is None else columns
     usable = ~np.isnan(data).all(axis=0) if data.dtype.kind == "f" else None
-    layout = Layout.arrange(axis, members=members, series=series, usable=usable)
+    layout = Layout.arrange(
+        axis, members=members, member_labels=member_labels, series=series, usable=usable
+    )
     layout = with_calendar(layout, request.reach)
     note_coded_dates(layout, report)
     if request.dim is None and x.name in COUNTER_NAMES and isinstance(obj, pd.DataFrame):
@@ -116,8 +131,9 @@ def read_pandas(obj: pd.Series | pd.DataFrame, request: Request, report: Report)
         others = (obj.iloc[:, i] for i, kind in kinds if kind not in "iufbc")
         free = ((column.name, column.array) for column in others if column.name not in names.taken)
         note_contradicted_counter(layout, free, report)
-    x = as_index(x)
-    return PandasInput(data, layout, x, by, variables, name, obj.index, columns, slots, units)
+    labelling = as_index(x), by, variables, name, obj.index, columns, slots, units, shape
+    keys = names.group_keys, names.by_keys
+    return PandasInput(data, layout, *labelling, beside, keys, isinstance(obj, pd.DataFrame))
 
 
 def length(obj: pd.Series | pd.DataFrame, request: Request) -> int:
@@ -149,11 +165,12 @@ def _stack(frame: pd.DataFrame, positions: list[int]) -> NDArray[Any]:
 
 def _lay_end_to_end(
     data: NDArray[Any], columns: pd.Index, level: int
-) -> tuple[NDArray[Any], pd.Index | None, Ints, Ints]:
-    """A wide frame's data, its variables, each column's slot, and each member's rank."""
+) -> tuple[NDArray[Any], pd.Index | None, Ints, pd.Index]:
+    """A wide frame's data, its variables, each column's slot, and its members."""
     if level == WHOLE_AXIS:
-        ranks = rank_members(columns.to_flat_index())
-        return data.reshape(1, -1), None, np.arange(len(data)), ranks
+        members = columns.to_flat_index()
+        members = members.rename("member") if members.name is None else members
+        return data.reshape(1, -1), None, np.arange(len(data)), members
     if columns.has_duplicates:
         repeated = columns[columns.duplicated()][0]
         raise ValueError(f"The column {repeated!r} is ambiguous: it appears twice. Rename one.")
@@ -164,4 +181,9 @@ def _lay_end_to_end(
     slots = variable * len(labels) + member
     grid = np.full((len(variables), len(labels), data.shape[1]), np.nan)
     grid[variable, member] = data
-    return grid.reshape(len(variables), grid[0].size), variables, slots, rank_members(labels)
+    return (
+        grid.reshape(len(variables), grid[0].size),
+        variables,
+        slots,
+        labels.rename(columns.names[level]),
+    )

@@ -1,6 +1,6 @@
 """Which columns and index levels of a Series or DataFrame a call means."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -25,13 +25,15 @@ class Names:
         self.columns = obj.columns.tolist() if isinstance(obj, pd.DataFrame) else []
         self._named = _positions(map(_plain_name, self.columns) if self._nested else self.columns)
         self._named |= _positions(self.columns) if self._nested else {}
-        groups = as_keys(request.group, [len(obj)], self._is_known)
+        groups = as_keys(request.group, [len(obj)], self.is_known)
         self.member_level = self._find_member_level(groups)
         """The level of a wide frame's columns that ``group`` names, or WHOLE_AXIS."""
         self.group = [self._key("group", key) for key in groups if self.member_level is None]
-        bys = as_keys(request.by, [len(obj)], self._is_known)
+        bys = as_keys(request.by, [len(obj)], self.is_known)
         self.by = [self._key("by", key) for key in bys]
-        self.by_is_named = all(is_name(key) and self._find(key) for key in bys)
+        self.group_keys = list(map(_reusable, groups, self.group)) or groups
+        self.by_keys = list(map(_reusable, bys, self.by))
+        self.by_is_named = all(is_name(key) and self.find(key) for key in bys)
         self.has_bins = len(bys) == 1 and is_time_grouper(bys[0])
         group_sources = [key.source for key in self.group]
         by_sources = [key.source for key in self.by]
@@ -46,13 +48,13 @@ class Names:
     def _find_member_level(self, groups: list[Any]) -> int | None:
         if len(groups) != 1 or not is_name(group := groups[0]):
             return None
-        if not self.columns or self._find(group):
+        if not self.columns or self.find(group):
             return None
         if found := _positions(self.obj.columns.names).get(group):
             return found[0] if self._nested else WHOLE_AXIS
         return WHOLE_AXIS if group == "columns" else None
 
-    def _find(self, name: Hashable) -> list[pd.Series | pd.Index]:
+    def find(self, name: Hashable) -> list[pd.Series | pd.Index]:
         levels = _positions(self.levels).get(name, [])
         return [
             *(self.obj.iloc[:, i].rename(name) for i in self._named.get(name, [])),
@@ -68,10 +70,10 @@ class Names:
             levels = (level_values(self.obj.index, i) for i in unnamed)
             return [level for level in levels if read_clock(level.dropna()) is not None]
         whole, dot, part = name.rpartition(".")
-        found = (self._find(whole) or self._derive(whole)) if dot else []
+        found = (self.find(whole) or self._derive(whole)) if dot else []
         return [parts for times in found if (parts := date_part(times, part)) is not None]
 
-    def _is_known(self, name: Hashable) -> bool:
+    def is_known(self, name: Hashable) -> bool:
         return name in self._named or name in self.levels or bool(self._derive(name))
 
     def _key(self, argument: str, key: Any) -> Key:
@@ -80,12 +82,12 @@ class Names:
             if is_time_grouper(key):
                 return time_bins(argument, key, labels)
             return Key.of(labels, labels.name, labels.name)
-        if is_name(key) and (not callable(key) or self._is_known(key)):
+        if is_name(key) and (not callable(key) or self.is_known(key)):
             labels = self.labels(argument, key)
-            return Key.of(labels, labels.name, key if self._find(key) else None)
+            return Key.of(labels, labels.name, key if self.find(key) else None)
         labels = own_labels(argument, key, self.obj.index)
         # As in groupby, by=frame["site"] is by="site".
-        namesakes = [] if labels.name is None else self._find(labels.name)
+        namesakes = [] if labels.name is None else self.find(labels.name)
         is_ours = any(as_index(namesake).equals(labels) for namesake in namesakes)
         return Key.of(labels, labels.name, labels.name if is_ours else None)
 
@@ -107,7 +109,7 @@ class Names:
 
     def labels(self, argument: str, name: Hashable) -> pd.Series | pd.Index:
         """The one column, index level or date part of this name."""
-        found = self._find(name) or self._derive(name)
+        found = self.find(name) or self._derive(name)
         if len(found) > 1:
             raise ValueError(
                 f"{argument}={name!r} is ambiguous: it names {len(found)} columns or index levels. "
@@ -151,9 +153,12 @@ class Names:
         """The positions of the columns to analyse."""
         request = self.request
         if request.value is not None:
+            request.check_value()
             return list(dict.fromkeys(i for name in request.value_names for i in self._pick(name)))
         roles = {*request.dims, *self.taken} - {None}
         taken = {i for name in roles for i in self._named.get(name, [])}
+        for name in request.covariates.taken:
+            taken.update(self._named.get(name) or self.under(name))
         numeric, others = [], []
         for i, dtype in enumerate(self.obj.dtypes.tolist()):
             if i in taken:
@@ -172,12 +177,23 @@ class Names:
             report.note(values.skipped(column, column.name))
         return numeric
 
+    @property
+    def head_level(self) -> int:
+        """The first level of nested columns that is not the members'."""
+        return 1 if self.member_level == 0 else 0
+
+    @property
+    def _heads(self) -> list[Hashable]:
+        return [column[self.head_level] for column in self.columns] if self._nested else []
+
+    def under(self, name: Hashable) -> list[int]:
+        return _positions(self._heads).get(name, [])
+
     def _pick(self, name: Hashable) -> list[int]:
         """The columns of this name, or under it in the first level that is not the members'."""
         found, choices = self._named.get(name), self.columns
         if not found and self._nested:
-            heads = [column[1 if self.member_level == 0 else 0] for column in self.columns]
-            found, choices = _positions(heads).get(name), [*heads, *self.columns]
+            found, choices = self.under(name), [*self._heads, *self.columns]
         if not found:
             raise values.unknown("value", name, choices)
         if len(found) > 1 and self.request.one_value and self.member_level is None:
@@ -186,6 +202,13 @@ class Names:
                 f"Pass a list to take them all. {values.listing(self.columns)}"
             )
         return found
+
+
+def _reusable(given: Any, key: Key) -> Any:
+    """A key in a form that can label other rows too; ``...`` if it has none."""
+    if key.source is not None:
+        return key.source
+    return given if isinstance(given, str | pd.Grouper | Mapping) else ...
 
 
 def level_values(index: pd.Index, level: int) -> pd.Index:

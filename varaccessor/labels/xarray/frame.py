@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from varaccessor.engine.design import Duration
 from varaccessor.engine.task import Field, Task
-from varaccessor.labels import metadata
-from varaccessor.labels.quantities import units_of
-from varaccessor.labels.xarray.input import Core, Labelled
+from varaccessor.labels import metadata, rates
+from varaccessor.labels.xarray.input import Core, Labelled, Outline
 from varaccessor.labels.xarray.keys import as_coordinates, new_axis
 from varaccessor.labels.xarray.places import Grid
 
@@ -26,17 +26,17 @@ _REFERENCES = {"bounds", "climatology", "formula_terms", "cell_measures", "ancil
 class Answer:
     """One variable's outputs, each shaped as its cells and then the task's own axes."""
 
-    array: xr.DataArray
+    array: Outline
     cell_dims: tuple[Hashable, ...]
     series_dims: tuple[Hashable, ...]
     """Those along which ``by`` changes the series."""
     outputs: dict[str, Any]
     x_units: str | None
+    per: float | Duration | None = None
 
     def variable(self, field: Field, own_dims: tuple[Hashable, ...]) -> xr.Variable:
         array, dims = self.array, (*self.cell_dims, *own_dims)
-        source = metadata.with_units(array.attrs, units_of(array.data))
-        attrs = metadata.attributes(field, array.name, source, self.x_units)
+        attrs = rates.attributes(field, self.per, array.name, array.attrs, self.x_units)
         variable = xr.Variable(dims, self.outputs[field.name], attrs)
         if len({*dims} & {*array.dims}) > 1:  # it may still be a map
             for old, new in ((array.attrs, variable.attrs), (array.encoding, variable.encoding)):
@@ -64,28 +64,33 @@ class Frame:
     new_dim: Hashable
     """The dimension that the result gains, or None."""
     from_dataset: bool
+    outlines: list[Outline]
 
     @classmethod
     def around(
-        cls, obj: Labelled, arrays: list[xr.DataArray], task: Task, core: Core, at: pd.Index | None
+        cls,
+        coords: xr.Dataset,
+        arrays: list[Outline],
+        task: Task,
+        core: Core,
+        at: pd.Index | None,
+        from_dataset: bool,
     ) -> Frame:
-        gone = {*core.sizes, core.group_dim}
-        if task.along == "rows":
-            gone = set()
-        elif task.along == "x" and at is None:
-            gone.remove(core.dim)
-        dims = {dim for array in arrays for dim in array.dims} - gone
-        coords = obj.coords.to_dataset()
-        coords = _with_cf_companions(coords.drop_dims(set(coords.dims) - dims), obj, arrays)
-
-        new_dim, labels = None, None
+        frame = cls(task, core, coords, None, from_dataset, arrays)
+        labels = None
         if at is not None:
-            new_dim, labels = core.x.name, new_axis(core.x.name, at, core.x)
+            frame, labels = replace(frame, new_dim=core.x.name), new_axis(core.x.name, at, core.x)
+        elif task.own_labels is not None:
+            suffix = "" if frame._is_labelled_by_one else "_point"
+            frame = replace(frame, new_dim=task.index[0] + suffix)
         elif task.along == "index":
-            new_dim, labels = task.index[0], xr.Variable(task.index[0], np.array(task.index[1]))
-        frame = cls(task, core, coords, new_dim, isinstance(obj, xr.Dataset))
+            frame = replace(frame, new_dim=task.index[0])
+            labels = xr.Variable(task.index[0], np.array(task.index[1]))
+        gone = {*core.sizes, core.group_dim} - {d for a in arrays for d in frame.grid(a).kept}
+        dims = {dim for array in arrays for dim in array.dims} - gone
+        coords = _without_lost_references(coords.drop_dims(set(coords.dims) - dims))
 
-        names = [name for array in arrays for name in frame._names(array)]
+        names, new_dim = [name for array in arrays for name in frame._names(array)], frame.new_dim
         gained = [key.labels for key in frame.grid(arrays[0]).keys]
         gained += [] if labels is None else [labels]
         for key in frame.grid(arrays[0]).keys:
@@ -101,19 +106,40 @@ class Frame:
             coords = coords.drop_vars(replaced)
         for axis in gained:
             coords = coords.assign_coords(as_coordinates(axis))
-        return cls(task, core, coords, new_dim, frame.from_dataset)
+        return replace(frame, coords=coords)
 
-    def grid(self, array: xr.DataArray) -> Grid:
-        kept = self.core.dims_of(array) if self.task.along == "rows" else ()
-        along_x = self.task.along == "x" and self.new_dim is None
-        return Grid.of(self.core, (self.core.dim,) if along_x else kept)
+    def grid(self, array: Outline) -> Grid:
+        core, task = self.core, self.task
+        if task.along == "rows":
+            return Grid.of(core, core.dims_of(array))
+        if task.along == "x" and self.new_dim is None:
+            return Grid.of(core, (core.dim,))
+        if task.predicts and core.members is not None:  # a table for each member
+            return Grid.of(core, core.dims_of(array)[:-1], core.group_dim == core.dim)
+        return Grid.of(core, ())
 
-    def fill(self, answers: list[Answer]) -> Labelled:
+    def own_sizes(self, array: Outline) -> dict[Hashable, int]:
+        """Of the dimensions that follow the cells in a curve's outputs."""
+        grid = self.grid(array)
+        sizes = {key.name: key.labels.size for key in grid.keys}
+        sizes |= {dim: array.sizes[dim] for dim in grid.kept}
+        return sizes | (
+            {} if self.new_dim is None else {self.new_dim: self.coords.sizes[self.new_dim]}
+        )
+
+    def sizes(self, array: Outline) -> dict[Hashable, int]:
+        """Of all the dimensions of a curve, in order."""
+        sizes = array.sizes | self.own_sizes(array)
+        cell_dims = tuple(dim for dim in array.dims if dim not in self.core.dims_of(array))
+        return {dim: sizes[dim] for dim in self._dims(array, cell_dims)[1]}
+
+    def fill(self, answers: list[Answer], about: Mapping[str, Any]) -> Labelled:
+        """``about`` is what the result says of the call."""
         fields, choices = {}, {}
         attrs: dict[str, Any] = {}
         for answer in answers:
             array, settings = answer.array, {}
-            own_dims, order = self._dims(answer)
+            own_dims, order = self._dims(array, answer.cell_dims)
             if self._has_choices_as_attrs(array):
                 settings = answer.settings(self.task.choices)
                 attrs |= {self._prefixed(array, name): value for name, value in settings.items()}
@@ -122,59 +148,80 @@ class Frame:
                     variable = answer.variable(choice, answer.series_dims)
                     in_order = variable.transpose(*order, missing_dims="ignore")
                     choices[self._prefixed(array, choice.name)] = in_order
-            for field in self.task.fields:
+            if (own := self.task.own_labels) is not None:
+                choices[self._labels_name(array)] = answer.variable(own, own_dims).transpose(*order)
+            for field in self._fields:
                 variable = answer.variable(field, own_dims)
                 variable.attrs |= settings
                 fields[self._field_name(array, field)] = variable.transpose(*order)
         coords = (self.coords.assign_coords(choices) if choices else self.coords).coords
         if self.from_dataset or len(fields) > 1:
-            return xr.Dataset(fields, coords, attrs)
+            return xr.Dataset(fields, coords, {**about, **attrs})
         ((name, variable),) = fields.items()
-        return xr.DataArray(variable, coords, name=name)
+        return xr.DataArray(variable, coords, name=name, attrs={**about, **variable.attrs})
 
-    def _dims(self, answer: Answer) -> tuple[tuple[Hashable, ...], list[Hashable]]:
+    def _dims(
+        self, array: Outline, cell_dims: tuple[Hashable, ...]
+    ) -> tuple[tuple[Hashable, ...], list[Hashable]]:
         """The dimensions that follow an output's cells, and the order of all in the result."""
-        grid = self.grid(answer.array)
+        grid = self.grid(array)
         own = grid.dims if self.new_dim is None else (*grid.dims, self.new_dim)
         order: list[Hashable] = []
-        for dim in answer.array.dims:  # a new dimension stands where the one it replaces stood
+        for dim in array.dims:  # a new dimension stands where the one it replaces stood
             order += [key.name for key in grid.keys if key.dim == dim]
-            if dim in answer.cell_dims or dim in grid.kept:
+            if dim in cell_dims or dim in grid.kept:
                 order.append(dim)
             elif dim == self.core.dim and self.task.along == "x":
                 order.append(self.new_dim)
         return own, [*order, self.new_dim] if self.task.along == "index" else order
 
-    def _has_choices_as_attrs(self, array: xr.DataArray) -> bool:
+    def _has_choices_as_attrs(self, array: Outline) -> bool:
         """Those of a cube, and lazy ones, are coordinates."""
-        is_one = not self.core.by and array.ndim == len(self.core.dims_of(array))
-        return is_one and array.chunks is None
+        is_one = not self.core.by and len(array.dims) == len(self.core.dims_of(array))
+        return is_one and not array.is_lazy
 
-    def _names(self, array: xr.DataArray) -> list[Hashable]:
+    def _names(self, array: Outline) -> list[Hashable]:
         """The variables and coordinates that an array's outputs add."""
-        fields = self.task.fields if self.from_dataset or len(self.task.fields) > 1 else ()
+        fields = self._fields if self.from_dataset or len(self._fields) > 1 else ()
         choices = () if self._has_choices_as_attrs(array) else self.task.choices
         return [
             *(self._field_name(array, field) for field in fields),
             *(self._prefixed(array, choice.name) for choice in choices),
+            *([] if self.task.own_labels is None else [self._labels_name(array)]),
         ]
 
-    def _field_name(self, array: xr.DataArray, field: Field) -> Hashable:
-        return array.name if len(self.task.fields) == 1 else self._prefixed(array, field.name)
+    @property
+    def _fields(self) -> tuple[Field, ...]:
+        return tuple(field for field in self.task.fields if field != self.task.own_labels)
 
-    def _prefixed(self, array: xr.DataArray, name: str) -> str:
+    @property
+    def _is_labelled_by_one(self) -> bool:
+        """Whether a series' own labels can index the result."""
+        return len(self.outlines) == 1 and self._has_choices_as_attrs(self.outlines[0])
+
+    def _labels_name(self, array: Outline) -> str:
+        name = self.task.index[0]
+        return name if len(self.outlines) == 1 else self._prefixed(array, name)
+
+    def _field_name(self, array: Outline, field: Field) -> Hashable:
+        return array.name if len(self._fields) == 1 else self._prefixed(array, field.name)
+
+    def _prefixed(self, array: Outline, name: str) -> str:
         return f"{array.name}_{name}" if self.from_dataset else name
 
 
-def _with_cf_companions(
-    coords: xr.Dataset, obj: Labelled, arrays: list[xr.DataArray]
-) -> xr.Dataset:
-    """Keep the variable that describes the map's projection, and name no variable that is gone."""
+def coordinates(obj: Labelled, arrays: list[xr.DataArray]) -> xr.Dataset:
+    """The object's, and the variable that describes the map's projection."""
+    coords = obj.coords.to_dataset()
     if isinstance(obj, xr.Dataset):
         named = " ".join(str(array.attrs.get("grid_mapping", "")) for array in arrays)
         mappings = [name.rstrip(":") for name in named.split()]
         scalars = {name: obj[name].variable for name in mappings if name in obj.data_vars}
         coords = coords.assign_coords(scalars) if scalars else coords
+    return coords
+
+
+def _without_lost_references(coords: xr.Dataset) -> xr.Dataset:
     coords = coords.copy()
     for variable in coords.variables.values():
         for notes in (variable.attrs, variable.encoding):

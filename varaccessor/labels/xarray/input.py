@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -13,12 +14,13 @@ import xarray as xr
 
 from varaccessor._typing import Bools, Ints
 from varaccessor.engine.report import Report
-from varaccessor.labels import values
+from varaccessor.labels import metadata, values
 from varaccessor.labels.axis import MAX_TARGETS, Axis
 from varaccessor.labels.duration import time_unit
 from varaccessor.labels.keys import Key, check_roles, combine, is_name
 from varaccessor.labels.layout import Layout, rank_members
 from varaccessor.labels.missing import Missing
+from varaccessor.labels.quantities import units_of
 from varaccessor.labels.request import Request
 from varaccessor.labels.sites import Coordinate, field_axis
 from varaccessor.labels.xarray.axis import bounds, find_field, find_x
@@ -35,6 +37,32 @@ Labelled = xr.DataArray | xr.Dataset
 
 
 @dataclass(frozen=True)
+class Outline:
+    """A variable without its values."""
+
+    name: Hashable
+    sizes: dict[Hashable, int]
+    attrs: Mapping[Any, Any]
+    """With the units that the values themselves carry."""
+    encoding: Mapping[Any, Any]
+    is_lazy: bool
+    """Whether its results are."""
+
+    @classmethod
+    def of(cls, array: xr.DataArray, is_lazy: bool = False) -> Outline:
+        # Asking a file's variable for its data would read it.
+        attrs = metadata.with_units(array.attrs, units_of(array.variable._data))
+        encoding = {key: array.encoding[key] for key in array.encoding.keys() & {"grid_mapping"}}
+        return cls(
+            array.name, dict(array.sizes), attrs, encoding, is_lazy or array.chunks is not None
+        )
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return tuple(self.sizes)
+
+
+@dataclass(frozen=True)
 class Core:
     """The dimensions that a series runs along, with their labels."""
 
@@ -45,6 +73,10 @@ class Core:
     members: Ints | None
     group_dim: Hashable
     by: tuple[DimKey, ...] = ()
+    member_labels: pd.Index | None = None
+    """By code."""
+    keys: tuple[list[Any], list[Any]] = ([], [])
+    """``group`` and ``by``, for new rows."""
 
     @classmethod
     def find(cls, obj: Labelled, request: Request) -> Core:
@@ -57,9 +89,12 @@ class Core:
         # In the order of the data, so that a grid is read as it lies in memory.
         dims = [dim for dim in obj.dims if any(dim in axis.dims for axis in found)]
         found = tuple(sorted(found, key=lambda axis: dims.index(axis.dims[0])))
-        members, group_dim = _find_members(obj, groups, found) if groups else (None, None)
+        members, labels, group_dim = _find_members(obj, groups, found) if groups else [None] * 3
         sizes = {dim: obj.sizes[dim] for dim in dims}
-        return cls(found, sizes, members, group_dim, _find_by(obj, bys, dims, group_dim))
+        keys = [key.reusable(obj, dims) for key in groups], [key.reusable(obj, dims) for key in bys]
+        return cls(
+            found, sizes, members, group_dim, _find_by(obj, bys, dims, group_dim), labels, keys
+        )
 
     @property
     def by_shape(self) -> tuple[int, ...]:
@@ -73,7 +108,7 @@ class Core:
     def dim(self) -> Hashable:
         return self.x.dims[0]
 
-    def dims_of(self, array: xr.DataArray) -> tuple[Hashable, ...]:
+    def dims_of(self, array: xr.DataArray | Outline) -> tuple[Hashable, ...]:
         """A variable that lacks the group's dimension is a single member."""
         crossed = self.group_dim not in self.sizes and self.group_dim in array.dims
         return (self.group_dim, *self.sizes) if crossed else tuple(self.sizes)
@@ -92,14 +127,16 @@ class Core:
                 axis = axis.tiled(self.members.size)
                 sizes = {self.group_dim: self.members.size, **sizes}
             members = _to_rows(self.members, self.group_dim, sizes)
+        labels = None if members is None else self.member_labels
+        arrange = partial(Layout.arrange, member_labels=labels)
         if not self.by:
-            return Layout.arrange(axis, members=members, usable=usable)
+            return arrange(axis, members=members, usable=usable)
         series = self._series(sizes)
         if (copies := len(series)) > 1:
             axis = axis.tiled(copies)
             members = None if members is None else np.tile(members, copies)
             usable = None if usable is None else np.tile(usable, copies)
-        return Layout.arrange(axis, members=members, series=series.ravel(), usable=usable)
+        return arrange(axis, members=members, series=series.ravel(), usable=usable)
 
     def _coordinate(self, axis: xr.DataArray) -> Coordinate:
         shape = tuple(axis.sizes.get(dim, 1) for dim in self.sizes)
@@ -140,6 +177,7 @@ def narrow(obj: Labelled, request: Request) -> Labelled:
                 "value= picks variables of a Dataset. A DataArray has one: leave it out."
             )
         return obj
+    request.check_value()
     keys = [*given_keys(obj, "group", request.group), *given_keys(obj, "by", request.by)]
     names = [*request.dims, *(key.what if is_name(key.what) else key.name for key in keys)]
     wholes = [name.partition(".")[0] for name in names if isinstance(name, str) and name not in obj]
@@ -164,7 +202,7 @@ def variables(dataset: xr.Dataset, core: Core, request: Request, report: Report)
             raise ValueError(f"value={lacking[0]!r} lacks {dim!r}. {values.listing(along)}")
         return along
     numeric, reasons, edges = [], [], bounds(dataset)
-    for name in (name for name in along if name not in edges):
+    for name in (name for name in along if name not in (*edges, *request.covariates.taken)):
         array = dataset[name]
         if values.has_number_dtype(array.dtype) or values.holds_numbers(column := sample(array)):
             numeric.append(name)
@@ -207,8 +245,8 @@ def sample(array: xr.DataArray) -> pd.Series:
 
 def _find_members(
     obj: Labelled, groups: list[Given], found: tuple[xr.DataArray, ...]
-) -> tuple[Ints, Hashable]:
-    """Each position's member, and the dimension along which they lie."""
+) -> tuple[Any, Any, Any]:
+    """Each position's member, the members' labels, and the dimension along which they lie."""
     first, x = groups[0], found[0]
     if len(groups) == 1 and is_name(first.what) and first.name in obj.dims:
         if any(first.name in axis.dims for axis in found):
@@ -216,7 +254,7 @@ def _find_members(
                 f"group={first.name!r} is the dimension of x itself. "
                 f"{values.listing(name for name in axes(obj) if name not in (x.name, *x.dims))}"
             )
-        return rank_members(labels_of(obj.coords[first.name])), first.name
+        return *rank_members(labels_of(obj.coords[first.name])), first.name
     keys = [key.read(obj, "group", x.dims[0]) for key in groups]
     if len(dims := tuple(dict.fromkeys(key.dim for key in keys))) > 1:
         raise ValueError(
@@ -225,7 +263,7 @@ def _find_members(
         )
     if any(len(key.codes) > 1 for key in keys):
         raise ValueError("The groups of group= overlap, but a value belongs to one member only.")
-    return combine([Key(key.codes[0], pd.RangeIndex(key.labels.size)) for key in keys])[0], dims[0]
+    return *combine([Key(key.codes[0], key.labels.to_index()) for key in keys]), dims[0]
 
 
 def _find_by(

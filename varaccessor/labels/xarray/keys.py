@@ -53,6 +53,16 @@ class Given:
         name = self.what if is_name(self.what) else getattr(self.what, "name", None)
         return name if self.grouper is None else None
 
+    def reusable(self, obj: Labelled, dims: list[Hashable]) -> Any:
+        """In a form that can label other rows too; ``...`` if it is labels along these dims."""
+        if is_name(self.what):
+            return self.what if self.grouper is None else {self.what: self.grouper}
+        if not isinstance(self.what, xr.DataArray):
+            return ...
+        if self.name in obj.coords and obj.coords[self.name].variable.equals(self.what.variable):
+            return self.name
+        return ... if {*self.what.dims} & {*dims} else self.what
+
     def coordinate(self, obj: Labelled, argument: str) -> xr.DataArray | None:
         """None for plain labels, which lie along x."""
         if is_name(self.what):
@@ -85,7 +95,7 @@ class Given:
 
 def given_keys(obj: Labelled, argument: str, given: Any) -> list[Given]:
     keys = []
-    for key in as_keys(given, obj.sizes.values(), lambda name: _is_known(obj, name)):
+    for key in as_keys(given, obj.sizes.values(), lambda name: is_known(obj, name)):
         if isinstance(key, Mapping) and all(isinstance(one, Grouper) for one in key.values()):
             keys += [Given(name, grouper) for name, grouper in key.items()]
         elif isinstance(key, Mapping | Grouper | pd.Grouper):
@@ -165,7 +175,7 @@ def axes(obj: Labelled) -> list[Hashable]:
 
 def coordinate(obj: Labelled, argument: str, name: Hashable) -> xr.DataArray:
     """A dimension, with positions if it has no coordinate; a 1-D coordinate; or a virtual one."""
-    if not _is_known(obj, name):
+    if not is_known(obj, name):
         raise values.unknown(argument, name, axes(obj))
     # obj[0] would be a position.
     found = obj.coords[name] if isinstance(obj, xr.DataArray) else obj[name]
@@ -176,7 +186,7 @@ def coordinate(obj: Labelled, argument: str, name: Hashable) -> xr.DataArray:
     return found
 
 
-def _is_known(obj: Labelled, name: Any) -> bool:
+def is_known(obj: Labelled, name: Any) -> bool:
     if not isinstance(name, str):
         return name in obj.dims or name in obj.coords or name in getattr(obj, "data_vars", ())
     try:

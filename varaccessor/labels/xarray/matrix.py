@@ -7,18 +7,18 @@ from dataclasses import replace
 from math import prod
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
 from varaccessor.labels import metadata, values
 from varaccessor.labels.axis import check_matrix
+from varaccessor.labels.covariates import lazy_floats
 from varaccessor.labels.missing import Missing
 from varaccessor.labels.request import Request
 from varaccessor.labels.xarray.input import Core, Labelled, narrow, numbers, variables
 from varaccessor.labels.xarray.keys import dim_labels, stated_units
-from varaccessor.labels.xarray.output import apply_xarray
+from varaccessor.labels.xarray.source import apply_xarray
 from varaccessor.labels.xarray.tree import Node
 
 _PAIR = "operand"
@@ -118,9 +118,4 @@ def _plain(array: xr.DataArray) -> Any:
     data = numbers(array, array.dims)
     if array.chunks is None:
         return data
-    missing = Missing.declared_by(array)
-    return data.map_blocks(_as_floats, array.name, missing, meta=np.empty((0,) * array.ndim))
-
-
-def _as_floats(block: Any, name: Hashable, missing: Missing) -> np.ndarray:
-    return values.array_as_numbers(block, name, missing).astype(float)
+    return lazy_floats(data, array.name, Missing.declared_by(array))

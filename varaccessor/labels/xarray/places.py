@@ -8,17 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from varaccessor._typing import Ints
-from varaccessor.engine.plan import Places
-from varaccessor.engine.tables import Targets
 from varaccessor.labels.axis import Axis
 from varaccessor.labels.layout import Layout
+from varaccessor.labels.terms import Wanted
 from varaccessor.labels.xarray.input import Core
 from varaccessor.labels.xarray.keys import DimKey
 
@@ -32,16 +30,22 @@ class Grid:
     kept: tuple[Hashable, ...]
     """The input's dimensions that stay, and that follow them."""
     core: Core
+    member: Hashable = None
+    """The last of the keys, if it is not of ``by`` but gives each member a place."""
 
     @classmethod
-    def of(cls, core: Core, kept: tuple[Hashable, ...]) -> Grid:
+    def of(cls, core: Core, kept: tuple[Hashable, ...], of_members: bool = False) -> Grid:
         for key in core.by:
             if key.dim in kept and len(key.codes) > 1:
                 raise ValueError(
                     f"The groups of by={key.name!r} overlap, so a result along {key.dim!r} would "
                     "have two values at one point. Use groups that do not, or for a curve give at=."
                 )
-        return cls(tuple(key for key in core.by if key.dim not in kept), kept, core)
+        keys = tuple(key for key in core.by if key.dim not in kept)
+        if not of_members:
+            return cls(keys, kept, core)
+        member = _member_key(core)
+        return cls((*keys, member), kept, core, member.name)
 
     @property
     def dims(self) -> tuple[Hashable, ...]:
@@ -51,10 +55,14 @@ class Grid:
     def series_dims(self) -> tuple[Hashable, ...]:
         """Those along which the series changes."""
         along = {key.dim for key in self.core.by}
-        return tuple(dim for dim in self.dims if dim not in self.kept or dim in along)
+        dims = self.dims if self.member is None else self.dims[:-1]
+        return tuple(dim for dim in dims if dim not in self.kept or dim in along)
 
-    def series(self, layout: Layout) -> xr.Variable:
+    def series(self, layout: Layout) -> Ints:
         """The design's series at each point of ``series_dims``, or -1."""
+        return np.asarray(layout.series_of(self._codes().data))
+
+    def _codes(self) -> xr.Variable:
         codes = xr.Variable((), 0)
         for key in self.core.by:
             if key.dim in self.kept:
@@ -65,29 +73,28 @@ class Grid:
             sizes = {**codes.sizes, **own.sizes}
             codes, own = codes.set_dims(sizes), own.set_dims(sizes)
             codes = (codes * key.labels.size + own).where((codes >= 0) & (own >= 0), -1)
-        numbers = np.full(prod(self.core.by_shape) + 1, -1)
-        numbers[layout.codes] = np.arange(layout.codes.size)
-        codes = codes.transpose(*self.series_dims)
-        return codes.copy(data=np.asarray(numbers[codes.data]))
+        return codes.transpose(*self.series_dims)
 
-    def places(self, layout: Layout, wanted: Axis | None) -> tuple[Places, Targets | None]:
-        """Also the targets of a curve at the ``wanted`` points."""
-        series = self.series(layout)
-        if wanted is None:
-            return Places(series.data, np.empty(0, np.int64)), None
-        size = wanted.present.size
-        owners = (
-            series.data
-            if self.core.dim in self.kept and self.core.dim in series.dims
-            else series.data[..., None]
-        )
-        owners = np.broadcast_to(owners, (*owners.shape[:-1], size))
-        order = np.argsort(owners, axis=None, kind="stable")[np.count_nonzero(owners < 0) :]
-        points = np.full(owners.size, -1)
-        points[order] = np.arange(order.size)
-        starts = np.searchsorted(owners.ravel()[order], np.arange(layout.codes.size + 1))
-        targets = layout.targets_at(wanted, np.split(order % max(size, 1), starts[1:-1]))
-        return Places(series.data, points.reshape(owners.shape)), targets
+    def wanted(self, sizes: dict[Hashable, int], layout: Layout, at: Axis | None) -> Wanted:
+        """A curve's places, whose ``sizes`` end with that of x: at the data's own, or ``at``."""
+        core, along = self.core, list(sizes)[-1]
+        parts = [xr.Variable((along,), np.arange(sizes[along])), self._codes()]
+        if self.member is not None:
+            parts.append(xr.Variable((self.member,), np.arange(sizes[self.member])))
+        elif core.members is not None and core.group_dim in self.kept:
+            parts.append(xr.Variable((core.group_dim,), core.members))
+        return Wanted(at or layout.axis, *(part.set_dims(sizes).data for part in parts))
+
+
+def _member_key(core: Core) -> DimKey:
+    """For members that lie along x itself."""
+    assert core.members is not None and core.member_labels is not None
+    labels = core.member_labels
+    if labels.nlevels > 1:
+        labels = pd.Index([", ".join(map(str, parts)) for parts in labels], name="member")
+    is_text = labels.inferred_type == "string"
+    axis = xr.Variable((labels.name,), np.array(labels, str) if is_text else labels)
+    return DimKey(core.dim, core.members[None], axis)
 
 
 def series_labels(core: Core, codes: Ints) -> pd.Index | None:

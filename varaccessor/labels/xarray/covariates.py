@@ -1,0 +1,102 @@
+"""Covariates aligned with the dimensions of an xarray object."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from varaccessor.labels import values
+from varaccessor.labels.covariates import Covariate, Named, check_rows
+from varaccessor.labels.matching import align
+from varaccessor.labels.xarray.keys import Labelled, is_known, labels_of, pandas_index
+
+
+class XarrayAligner:
+    """``obj`` may hold coordinates alone, and lack some of the dimensions of ``sizes``."""
+
+    def __init__(self, obj: Labelled, sizes: Mapping[Hashable, int], x: xr.DataArray) -> None:
+        self.obj, self.sizes, self.x, self.size = obj, sizes, x, x.size
+
+    def is_known(self, name: Hashable) -> bool:
+        return is_known(self.obj, name)
+
+    def namesake(self, given: Any) -> Hashable:
+        if not isinstance(given, xr.DataArray) or given.name not in self._variables:
+            return None
+        own = self.obj[given.name]
+        if own.chunks is None and given.chunks is None:
+            return given.name if own.variable.equals(given.variable) else None
+        is_lazy = own.chunks is not None and given.chunks is not None
+        return given.name if is_lazy and own.data.name == given.data.name else None
+
+    @property
+    def _variables(self) -> Mapping[Hashable, Any]:
+        return getattr(self.obj, "data_vars", {})
+
+    def read(self, name: str, given: Any) -> Covariate:
+        if isinstance(given, Named):
+            if not self.is_known(given.name):
+                raise values.unknown("covariates", given.name, [*self._variables, *self.obj.coords])
+            own = (self.obj if isinstance(self.obj, xr.Dataset) else self.obj.coords)[given.name]
+            return Covariate.read(name, own, own.dims)
+        if isinstance(given, pd.Series | pd.DataFrame):
+            given = self._from_pandas(given)
+        if isinstance(given, xr.DataArray):
+            covariate = Covariate.read(name, given, given.dims)
+            for dim in given.dims:
+                covariate = self._along(covariate, given, dim)
+            return covariate
+        if np.ndim(given) > 1 and given.shape == tuple(self.sizes.values()):
+            return Covariate.read(name, given, list(self.sizes))
+        if np.ndim(given):
+            check_rows(name, given, self.size)
+        return Covariate.read(name, given, self.x.dims[: np.ndim(given)])
+
+    def _from_pandas(self, given: pd.Series | pd.DataFrame) -> xr.DataArray:
+        """Its index holds x, unless it is named after something else."""
+        if given.ndim == 1 and given.index.nlevels > 1:
+            return given.to_xarray()
+        dims = [given.index.name if self._is_axis(given.index.name) else self.x.name]
+        dims += [axis.name for axis in given.axes[1:]]
+        is_plain = given.ndim == 2 or isinstance(given.dtype, np.dtype)
+        data = given.to_numpy() if is_plain else given.array
+        labels = [axis.rename(None) for axis in given.axes]
+        return xr.DataArray(data, list(zip(dims, labels, strict=True)), attrs=given.attrs)
+
+    def _is_axis(self, name: Hashable) -> bool:
+        return name in self.sizes or (name in self.obj.coords and self.obj.coords[name].ndim == 1)
+
+    def _along(self, covariate: Covariate, given: xr.DataArray, dim: Hashable) -> Covariate:
+        """By label where both have labels along the dimension, and otherwise by position."""
+        what, size = f"The covariate {covariate.name!r}", given.sizes[dim]
+        if not self._is_axis(dim):
+            raise ValueError(
+                f"{what} has the dimension {dim!r}, which the data lack. If it lists several "
+                f"covariates, give .to_dataset({dim!r}); otherwise rename it. "
+                f"{values.listing(self.sizes)}"
+            )
+        name = self.x.name if (dim,) == self.x.dims and self.x.name in given.coords else dim
+        name = dim if dim in given.coords and dim in self.obj.coords else name
+        if name in given.coords and name in self.obj.coords:
+            own = self.obj.coords[name]
+            if own.dims[0] != dim and own.dims[0] in covariate.values.dims:
+                raise ValueError(f"{what} lies along both {dim!r} and {own.dims[0]!r}. Drop one.")
+            return covariate.taken(
+                dim, align(_labels(own), _labels(given[name]), what), own.dims[0]
+            )
+        if size != self.sizes.get(dim):
+            raise ValueError(
+                f"{what} has {size} values along {dim!r} and the data have {self.sizes.get(dim)}, "
+                "and they share no labels to align them by. Give both a coordinate."
+            )
+        return covariate
+
+
+def _labels(coordinate: xr.DataArray) -> Any:
+    stacked = pandas_index(coordinate, coordinate.name)
+    is_stacked = isinstance(stacked, pd.MultiIndex) and coordinate.name not in stacked.names
+    return stacked if is_stacked else labels_of(coordinate)
