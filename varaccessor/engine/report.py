@@ -170,12 +170,15 @@ class Report:
         """Whether the call has so few series that a costly check can look at each."""
         return self._roll is None or self._roll.size * self._blocks <= _ALL_UP_TO
 
-    def sample(self, shape: tuple[int, int]) -> Bools:
-        """Which of this view's series such a check looks at, spread over the whole call."""
+    def sample(self, shape: tuple[int, int], size: int = _SAMPLE) -> Bools:
+        """Which of this view's series such a check looks at, spread over the whole call.
+
+        A smaller sample is a part of a larger one.
+        """
         if self.examines_all or self._held is None or self._roll is None:
             return np.ones(shape, bool)
         numbers = self._held[0] * self._roll.cells + self._held[1]
-        wanted = max(_SAMPLE / self._blocks, _SAMPLE / 4)
+        wanted = max(size / self._blocks, size / 4)
         return np.broadcast_to(numbers * _GOLDEN % 1 < wanted / self._roll.size, shape)
 
     def succeed(self, count: int) -> None:

@@ -35,6 +35,8 @@ _MAX_TILE_VALUES = 4_000_000
 _RAGGED_VALUES = 130_000
 # Cells that are read in place at once, and the fewest that are worth compiling a kernel for.
 _STRIP, _LEAST_IN_PLACE = 5120, 1024
+# Checking one series costs as much as reading thousands in place.
+_EXAMINED = 6
 
 EMPTY = Finding(
     "too_few_points", "Too few points: the series is empty, and every method needs at least 2."
@@ -56,7 +58,7 @@ def run(
         screen(design, cube, report, None)
         return run_jointly(task, design, cube, report, threaded=threaded, progress=progress)
     runner = _Runner(task, design, cube, report, targets)
-    with serial_blas if task.one_series else nullcontext():
+    with serial_blas if task.one_series or task.examines else nullcontext():
         run_jobs(list(runner.strips()), threaded=threaded, progress=progress)
         run_jobs(list(runner.jobs()), threaded=threaded, progress=progress)
     tell_of_repeats(report, runner.repeats)
@@ -173,7 +175,7 @@ class _Runner:
             values, empty = found
             if self.task.examines:
                 view = self.report.select(columns=cells)
-                values = np.where(view.sample((1, cells.size))[0], np.nan, values)
+                values = np.where(view.sample((1, cells.size), _EXAMINED)[0], np.nan, values)
             self.output(self.task.fields[0])[0, cells] = values
             self.report.succeed(int(np.count_nonzero(~np.isnan(values))))
             cells[~np.isnan(values) | empty] = -1

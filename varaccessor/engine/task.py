@@ -144,7 +144,7 @@ class Task:
     per: float | Duration | None = None
     """The length of x that a rate is for; None for one unit."""
     examines: bool = False
-    """Whether ``compute`` checks the report's sample of cells, which ``in_place`` then leaves."""
+    """Whether ``compute`` checks a sample of the cells, so that a few must be left to it."""
     spare: int = 0
     """How many of the last labels of ``index`` only pad a table: pandas drops the unused ones."""
 
