@@ -87,7 +87,7 @@ def test_bins_are_saved_as_text(tmp_path):
     cube = CUBE.assign_coords(step=("time", np.arange(120)))
     result = cube.diffvar.gsj(by={"step": xr.groupers.BinGrouper([0, 60, 120])}).rename("v")
     result.to_netcdf(tmp_path / "a.nc")
-    result.to_zarr(tmp_path / "a.zarr", zarr_format=2)
+    result.to_dataset().to_zarr(tmp_path / "a.zarr", zarr_format=2)
     for read in (xr.load_dataarray(tmp_path / "a.nc"), xr.open_zarr(tmp_path / "a.zarr")["v"]):
         xr.testing.assert_equal(read, result.assign_coords(step_bins=["(0, 60]", "(60, 120]"]))
 

@@ -83,7 +83,7 @@ class Given:
             labels = xr.DataArray(np.asarray(plain), dims=[x_dim], name=self.name)
         labels = labels.rename("group") if labels.name is None else labels
         if labels.name not in obj.coords and _is_date_part(obj, labels):
-            labels = labels.drop_attrs(deep=False)
+            labels = xr.DataArray(labels.data, labels.coords, labels.dims, labels.name, attrs={})
         if self.grouper is not None:
             return _grouped(labels.compute(), deepcopy(self.grouper))
         codes, observed = factorize(labels_of(labels))
