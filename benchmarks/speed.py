@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import make_smoothing_spline
 
-from benchmarks import intrinsics, markdown
+from benchmarks import markdown
 from benchmarks.growth import growth
 from benchmarks.timing import Work, peak_bytes, seconds
 from varaccessor import DiffvarWarning
@@ -41,9 +41,13 @@ def cube() -> xr.DataArray:
     return xr.DataArray(values, {"time": np.arange(STEPS)}, ("time", "lat", "lon"))
 
 
-def turned() -> xr.DataArray:
-    last = cube().transpose("lat", "lon", "time")
+def turned(data: xr.DataArray) -> xr.DataArray:
+    last = data.transpose(..., "time")
     return last.copy(data=np.ascontiguousarray(last))
+
+
+def long_series() -> pd.Series:
+    return pd.Series(np.sin(np.arange(10**6) / 1e5) + np.random.default_rng(5).normal(size=10**6))
 
 
 def noise_map(data: xr.DataArray, name: str) -> Work:
@@ -63,9 +67,30 @@ def compare(
     markdown.row(name, ms, baseline_name, baseline_ms, f"{mine / each / theirs:.3g}")
 
 
+def front_page() -> None:
+    start("The recommended calls, warnings included")
+    scans = np.random.default_rng(2).standard_normal((8, 600, 12_800), np.float32)
+    subjects = xr.DataArray(scans, dims=("subject", "time", "voxel"))
+    for name, first, keywords in (
+        ("robust", cube(), {}),
+        ("estimate", cube(), {}),
+        ("sequencing", subjects, {"group": "subject"}),
+    ):
+        for layout, data in (("time first", first), ("time last", turned(first))):
+            work = partial(getattr(data.diffvar, name), "time", **keywords)
+            var = partial(data.to_numpy().var, data.get_axis_num("time"))
+            compare(f"{name}, {layout}", work, "ndarray.var", var, 7)
+    series = long_series()
+    markdown.header("One series of 1e6 float64", "call", "peak memory over the data's")
+    for label, one in (("even", series), ("uneven", series.set_axis(series.abs().cumsum()))):
+        one.diffvar.estimate()
+        peak = peak_bytes(one.diffvar.estimate)
+        markdown.row(f"estimate, {label} steps", f"{peak / series.nbytes:.1f}")
+
+
 def maps() -> None:
     start(f"Maps of {STEPS} × {CELLS:,} float32")
-    for layout, data in (("time first", cube()), ("time last", turned())):
+    for layout, data in (("time first", cube()), ("time last", turned(cube()))):
         total = partial(data.to_numpy().sum, data.get_axis_num("time"))
         for name in MAPS if data is cube() else FOUR:
             compare(f"{name}, {layout}", noise_map(data, name), "ndarray.sum", total, 11)
@@ -90,15 +115,9 @@ def messy() -> None:
         compare(f"{name}, 5% scattered NaN", noise_map(data, name), "numbagg.nanvar", nanvar, 3)
 
 
-def other_calls() -> None:
-    start("Other calls")
-    rng, var = np.random.default_rng(2), partial(cube().to_numpy().var, 0)
-    scans = rng.standard_normal((8, 600, 12_800), np.float32)
-    subjects = xr.DataArray(scans, dims=("subject", "time", "voxel")).diffvar
-    work = partial(subjects.sequencing, "time", group="subject")
-    compare("sequencing, 8 × 600 × 12,800", work, "ndarray.var", partial(scans.var, 1), 3)
-    for name in ("robust", "estimate"):
-        compare(name, partial(getattr(cube().diffvar, name), "time"), "ndarray.var", var, 3)
+def labels() -> None:
+    start("Many labels")
+    rng = np.random.default_rng(2)
     label, step = np.divmod(np.arange(2_000_000), 100)
     frame = pd.DataFrame({"id": label, "t": step, "y": rng.standard_normal(label.size)})
     for order, rows in (("sorted", frame), ("shuffled", frame.sample(frac=1, random_state=0))):
@@ -149,8 +168,8 @@ def windows_and_fields() -> None:
 
 def memory() -> None:
     markdown.header("One series of 1e6 float64", "call", "seconds", "peak memory over the data's")
-    series = pd.Series(np.sin(np.arange(10**6) / 1e5) + np.random.default_rng(5).normal(size=10**6))
-    calls = {name: getattr(series.diffvar, name) for name in ("gsj", "estimate", "variance_band")}
+    series = long_series()
+    calls = {name: getattr(series.diffvar, name) for name in ("gsj", "variance_band")}
     calls["rolling_variance"] = partial(series.diffvar.rolling_variance, window=1000)
     for name in ("estimate", "variance_band", "trend_band"):
         calls[f"{name}, correlated"] = partial(getattr(series.diffvar, name), noise="correlated")
@@ -204,20 +223,16 @@ def alternatives() -> None:
         compare(name, work, "gsj", gsj, 1)
 
 
-def llvm() -> None:
-    intrinsics.measure(cube(), turned())
-
-
 _IN_ORDER = (
+    front_page,
     maps,
     messy,
-    other_calls,
+    labels,
     bands,
     windows_and_fields,
     memory,
     startup,
     alternatives,
-    llvm,
     growth,
 )
 SECTIONS = {section.__name__: section for section in _IN_ORDER}

@@ -8,14 +8,14 @@ Work = Callable[[], object]
 
 
 def seconds(*works: Work, rounds: int = 5) -> list[float]:
-    """The best warm time of each. They take turns, so that a busy moment hits all alike."""
-    times: list[list[float]] = [[] for _ in works]
-    for _ in range(rounds + 1):
-        for work, taken in zip(works, times, strict=True):
-            start = time.perf_counter()
-            work()
-            taken.append(time.perf_counter() - start)
-    return [min(taken[1:]) for taken in times]
+    """The best warm time of each, on its own: a call can slow down the one that follows it."""
+    return [min([_once(work) for _ in range(rounds + 1)][1:]) for work in works]
+
+
+def _once(work: Work) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def peak_bytes(work: Work) -> int:

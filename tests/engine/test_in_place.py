@@ -5,11 +5,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from benchmarks.timing import peak_bytes
 from tests.labels.methods import assert_same, told
 from tests.marks import ignoring_diagnostics
 from varaccessor.engine import run
 from varaccessor.engine.design import LONG
 from varaccessor.kernels import cache
+from varaccessor.stats.scalar import candidates
 
 CELLS = run._LEAST_IN_PLACE + 9
 
@@ -75,6 +77,19 @@ def test_a_long_series_in_order_is_read_as_it_lies(name, options):
         assert ahead.index.equals(back.index)
     assert_same({name: np.atleast_1d(ahead)}, {name: np.atleast_1d(back)}, rtol=1e-9)
     assert series.equals(before)
+
+
+@ignoring_diagnostics
+@pytest.mark.parametrize("members", [1, 3])
+def test_a_long_estimate_is_the_same_in_pieces_and_takes_little_memory(members, monkeypatch):
+    rng = np.random.default_rng(2)
+    series = pd.Series(rng.normal(size=2 * LONG), rng.uniform(0.5, 1.5, 2 * LONG).cumsum())
+    group = np.arange(series.size) % members if members > 1 else None
+    in_pieces = series.diffvar.estimate(group=group)
+    if group is None:
+        assert peak_bytes(series.diffvar.estimate) < 10 * series.nbytes
+    monkeypatch.setattr(candidates, "LONG", np.inf)
+    pd.testing.assert_series_equal(in_pieces, series.diffvar.estimate(group=group), rtol=1e-9)
 
 
 def test_a_change_in_any_kernel_outdates_the_cache(tmp_path):

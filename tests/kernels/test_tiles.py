@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from tests import reference
+from tests.labels.methods import BY_NAME, assert_same, fields_of, quietly
 from varaccessor import DiffvarWarning
 
 
@@ -61,3 +62,18 @@ def test_every_order_of_hkt_is_the_same_across_cells_as_alone(order):
     data = cube("float64", "C", cells=9)
     alone = [data[:, cell].diffvar.hkt(order=order) for cell in range(9)]
     np.testing.assert_allclose(data.diffvar.hkt(order=order), alone, rtol=1e-12)
+
+
+@pytest.mark.parametrize("steps", [3, 9, 14, 301])
+@pytest.mark.parametrize("members", [1, 3])
+@pytest.mark.parametrize("name", ["estimate", "robust", "sequencing"])
+def test_a_cell_among_many_gets_what_it_gets_alone(name, members, steps):
+    rng, time = np.random.default_rng(2), np.arange(steps + 2 * (name == "robust"))
+    y = 1e6 + 0.1 * time[:, None] + rng.standard_t(3, (members, time.size, 141))
+    y += 40.0 * np.arange(members)[:, None, None] * (name == "estimate")
+    data = xr.DataArray(y, dims=("member", "time", "cell"))
+    method = BY_NAME[name]
+    whole = quietly(method, data, "time", group="member")
+    for cell in (0, 55, 56, 96, 140):
+        alone = quietly(method, data[..., cell], "time", group="member")
+        assert_same(fields_of(whole.isel(cell=cell), method), fields_of(alone, method), 1e-8)

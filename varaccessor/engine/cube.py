@@ -91,8 +91,6 @@ class Cube:
         nonfinite = aligned_zeros(1, cells.size)[0]
         if (cell_starts[1:] - cell_starts[:-1] == 1).all():
             tiles.gather_adjacent(self.flat, row_starts, cell_starts[0], tile, nonfinite)
-        elif self.is_in_a_row and cells.size > 1:
-            tiles.gather_along(self.flat, row_starts[0], cell_starts, tile, nonfinite)
         else:
             tiles.gather_apart(self.flat, row_starts, cell_starts, tile, nonfinite)
         return nonfinite == 0

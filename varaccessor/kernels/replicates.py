@@ -3,8 +3,13 @@
 import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.kernels.jit import inline, kernel
+from varaccessor.kernels.jit import kernel
 from varaccessor.kernels.memory import aligned_zeros
+
+# Sums for this many columns lie a constant distance apart, which shows the compiler that they do
+# not overlap. The total comes first.
+_COLUMNS, _PITCH = 96, 104
+_ORIGIN, _CENTRE, _SUM, _SQUARES, _NEXT_SUM, _NEXT_SQUARES = range(_PITCH, 7 * _PITCH, _PITCH)
 
 
 @kernel
@@ -63,58 +68,71 @@ def block_lag_squares(
     The m rows of such a block enter through their mean and their squared deviations. A series'
     weights lie between its ``bounds``.
     """
-    width = y.shape[1]
-    moving, squares = aligned_zeros(1, width)[0], aligned_zeros(1, width)[0]
+    state = aligned_zeros(1, 7 * _PITCH)[0]
     for s in range(starts.size - 1):
-        rows, m, total = order[starts[s] : starts[s + 1]], members[s], totals[s]
-        tau, origin = weights[bounds[s] : bounds[s + 1]], y[rows[0]]
-        if not tau.size:
-            continue
-        means, centre, cumulative = aligned_zeros(m * tau.size, width), origin, np.cumsum(tau)
-        for i in range(1, rows.size):
-            count, row = min(i, m), y[rows[i]]
-            if (i - 1) % m == 0:
-                centre = y[rows[i - 1]]
-                moving[:], squares[:] = 0.0, 0.0
-                for j in range(i - count, i):
-                    _add_moments(y[rows[j]], centre, 1.0, moving, squares)
-            else:
-                _add_moments(y[rows[i - 1]], centre, 1.0, moving, squares)
-                if i > m:
-                    _add_moments(y[rows[i - 1 - m]], centre, -1.0, moving, squares)
-            # The block that ends before row i serves rows i, i + m, … as far as there are any.
-            served = cumulative[min((rows.size - 1 - i) // m, tau.size - 1)]
-            slot = i % len(means)
-            mean, share = means[slot], 1 / count
+        rows, tau = order[starts[s] : starts[s + 1]], weights[bounds[s] : bounds[s + 1]]
+        for first in range(0, y.shape[1] if tau.size else 0, _COLUMNS):
+            width = min(y.shape[1] - first, _COLUMNS)
+            means = aligned_zeros(members[s] * tau.size, width)
+            _add_blocks(y.ravel()[first:], rows * y.shape[1], members[s], tau, means, state)
             for c in range(width):
-                mean[c] = (centre[c] - origin[c]) + share * moving[c]
-                total[c] += served * (squares[c] - share * moving[c] * moving[c])
-            # Four blocks at a time, for speed. A negative index wraps round the ring of means.
-            for r in range(0, min(tau.size, (i - 1) // m + 1), 4):
+                totals[s, first + c] = state[c]
+
+
+@kernel
+def _add_blocks(
+    flat: Floats, rows: Ints, m: int, tau: Floats, means: Floats, state: Floats
+) -> None:
+    """``means`` is a ring of those of the blocks that end before each of the latest rows.
+
+    The block's sums are taken about a centre that moves on with every x, where they start afresh.
+    """
+    width, n, slot = min(means.shape[1], _COLUMNS), rows.size // m, 0
+    cumulative = np.cumsum(tau)
+    state[:] = 0.0
+    for c in range(width):
+        state[c + _ORIGIN] = flat[rows[0] + c]
+    for t in range(n):
+        served, lead = cumulative[min(n - 1 - t, tau.size - 1)], flat[rows[t * m] :]
+        for j in range(m):
+            i = t * m + j
+            row, mean = flat[rows[i] :], means[slot]
+            gone, leaves = flat[rows[max(i - m, 0)] :], 1.0 if t else 0.0
+            share = 1 / max(min(i, m), 1)
+            for c in range(width):
+                centre, total, squares = state[c + _CENTRE], state[c + _SUM], state[c + _SQUARES]
+                origin, fresh = state[c + _ORIGIN], row[c] - lead[c]
+                new, old = (row[c] - origin) - centre, (gone[c] - origin) - centre
+                mean[c] = centre + share * total
+                state[c] += served * (squares - share * total * total)
+                state[c + _SUM] = total + new - leaves * old
+                state[c + _SQUARES] = squares + new * new - leaves * old * old
+                state[c + _NEXT_SUM] += fresh
+                state[c + _NEXT_SQUARES] += fresh * fresh
+            # Four blocks at a time, for speed. A negative index wraps round the ring.
+            for r in range(0, min(tau.size, t + 1), 4):
                 a, p = _block(tau, r, i, m, slot)
                 b, q = _block(tau, r + 1, i, m, slot)
                 d, u = _block(tau, r + 2, i, m, slot)
                 e, v = _block(tau, r + 3, i, m, slot)
                 for c in range(width):
-                    here = row[c] - origin[c]
-                    total[c] += (
+                    here = row[c] - state[c + _ORIGIN]
+                    state[c] += (
                         a * (here - means[p, c]) ** 2
                         + b * (here - means[q, c]) ** 2
                         + d * (here - means[u, c]) ** 2
                         + e * (here - means[v, c]) ** 2
                     )
+            slot = slot + 1 if slot + 1 < len(means) else 0
+        for c in range(width):
+            state[c + _CENTRE] = lead[c] - state[c + _ORIGIN]
+            state[c + _SUM], state[c + _SQUARES] = state[c + _NEXT_SUM], state[c + _NEXT_SQUARES]
+            state[c + _NEXT_SUM] = state[c + _NEXT_SQUARES] = 0.0
 
 
-@inline
+@kernel
 def _block(tau: Floats, r: int, row: int, m: int, slot: int) -> tuple[float, int]:
     """The weight of the block r back from a row, and the slot of its mean."""
     if r >= tau.size or row <= r * m:
         return 0.0, slot
     return tau[r] * min(row - r * m, m), slot - r * m
-
-
-@inline
-def _add_moments(row: Floats, centre: Floats, sign: float, moving: Floats, squares: Floats) -> None:
-    for c in range(row.size):
-        moving[c] += sign * (row[c] - centre[c])
-        squares[c] += sign * (row[c] - centre[c]) ** 2

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.kernels.intrinsics import BLOCK, transpose_block
 from varaccessor.kernels.jit import kernel
 
 
@@ -22,24 +21,6 @@ def gather_adjacent(
             value = np.float64(source[c])
             target[c] = value
             nonfinite[c] += value * 0.0
-
-
-@kernel
-def gather_along(
-    flat: NDArray[Any], first: int, cells: Ints, tile: Floats, nonfinite: Floats
-) -> None:
-    """Fill a tile from cells whose rows lie side by side, by transposing small blocks."""
-    n, width = tile.shape
-    whole_rows, whole_cells = n - n % BLOCK, width - width % BLOCK
-    for c in range(0, whole_cells, BLOCK):
-        for i in range(0, whole_rows, BLOCK):
-            transpose_block(flat, first + i, cells, c, tile, i, nonfinite)
-    for c in range(width):
-        source, total = flat[first + cells[c] :], 0.0
-        for i in range(whole_rows if c < whole_cells else 0, n):
-            tile[i, c] = value = np.float64(source[i])
-            total += value * 0.0
-        nonfinite[c] += total
 
 
 @kernel

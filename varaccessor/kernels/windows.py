@@ -13,14 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from varaccessor._typing import Floats, Ints
-from varaccessor.kernels.intrinsics import prefetch
 from varaccessor.kernels.jit import inline, kernel
 from varaccessor.kernels.memory import aligned_zeros
 
 Row = int | np.int64
 
 MAX_COLUMNS = 512
-_ROWS_AHEAD = 3
 # A constant distance between the running sums shows the compiler that they do not overlap.
 # It is far from a multiple of 4 KiB, at which the processor would think that they do.
 _PITCH = MAX_COLUMNS + 136
@@ -91,14 +89,19 @@ def pair_moments(
 
 @kernel
 def row_moments(
-    x: Floats, runs: Ints, reach: Floats, scale: Floats, own: Floats, moments: Floats
+    x: Floats, runs: Ints, reach: Floats, scale: Floats, own: Floats, first: int, moments: Floats
 ) -> None:
-    """For each row, sum 1, d² and d⁴ over its partners on both sides, each times its ``own``."""
+    """For each row, sum 1, d² and d⁴ over its partners on both sides, each times its ``own``.
+
+    ``moments`` has a column for each row from ``first`` on, as far as they are wanted.
+    """
     for run in range(runs.size - 1):
         limit, unit, stop = reach[run], scale[run], runs[run + 1]
-        lo = hi = runs[run]
+        lo = hi = begin = max(runs[run], first)
+        while runs[run] < lo <= begin < stop and x[begin] - x[lo - 1] <= limit:
+            lo -= 1
         origin, u0, u1, u2, u3, u4 = -np.inf, 0.0, 0.0, 0.0, 0.0, 0.0
-        for i in range(runs[run], stop):
+        for i in range(begin, min(stop, first + moments.shape[1])):
             if x[i] > origin + 2 * limit or hi == i:
                 while x[i] - x[lo] > limit:
                     lo += 1
@@ -113,9 +116,9 @@ def row_moments(
                 u0, u1, u2 = u0 + w, u1 + w * u, u2 + w * u * u
                 u3, u4 = u3 + w * u * u * u, u4 + w * (u * u) * (u * u)
             u = (x[i] - origin) * unit
-            moments[0, i] = u0 - own[i]
-            moments[1, i] = u2 - u * (2 * u1 - u * u0)
-            moments[2, i] = u4 - u * (4 * u3 - u * (6 * u2 - u * (4 * u1 - u * u0)))
+            moments[0, i - first] = u0 - own[i]
+            moments[1, i - first] = u2 - u * (2 * u1 - u * u0)
+            moments[2, i - first] = u4 - u * (4 * u3 - u * (6 * u2 - u * (4 * u1 - u * u0)))
 
 
 @kernel
@@ -183,9 +186,6 @@ def pair_squares(
                 own = w0 * (hi - lo) + w1 * u1 + w2 * u2 - (c0 * in0 + c1 * in1 + c2 * in2)
                 c0, c1, c2, w0, w1, w2 = c0 + w0, c1 + w1, c2 + w2, -2 * w0, -2 * w1, -2 * w2
                 passed, row = flat_y[rows[old] :], flat_y[rows[i] :]
-                # Rows lie far apart in a cube, where the processor would not look ahead.
-                for c in range(0, width + 15, 64 // flat_y.itemsize):
-                    prefetch(flat_y, rows[min(i + _ROWS_AHEAD, end - 1)] + c)
                 for c in range(width):
                     gone, z = passed[c] - sums[c + 4 * _PITCH], row[c] - sums[c + 4 * _PITCH]
                     z0 = sums[c + _PITCH] + out0 * gone + in0 * z

@@ -119,3 +119,14 @@ def test_a_clipped_estimate_has_no_interval():
     assert result["variance"] == 0
     assert np.isnan(result["lower"])
     assert np.isnan(result["upper"])
+
+
+@ignoring_diagnostics
+@pytest.mark.parametrize("level", [0.5, 0.95, 0.9999])
+@pytest.mark.parametrize("n", [20, 150, 152, 3000, 100_000])
+def test_the_limits_are_chi_squared_quantiles(n, level):
+    series = pd.Series(np.random.default_rng(0).normal(size=n))
+    record = series.diffvar.estimate(method="rice", interval="chi2", confidence_level=level)
+    quantiles = stats.chi2.ppf([(1 + level) / 2, (1 - level) / 2], record["dof"])
+    wanted = record["variance"] * record["dof"] / quantiles
+    assert [record["lower"], record["upper"]] == pytest.approx(wanted, rel=1e-12)

@@ -49,6 +49,13 @@ def sequence_variance(merged: Batch, members: Ints, bandwidth: Floats) -> Floats
     return variance
 
 
+def sequence_variances(merged: Batch, members: Ints, bandwidths: Floats) -> Floats:
+    """``sequence_variance`` at several rising bandwidths."""
+    if members.any():
+        return np.array([sequence_variance(merged, members, b) for b in bandwidths])
+    return pairs.intercepts(merged, bandwidths)
+
+
 def _balanced_variance(batch: Batch, members: Ints, bandwidth: Floats) -> Floats:
     """Reads the members where they lie, since interleaving a copy costs a third as much again."""
     design, order = batch.design.merged, batch.design.merged_rows

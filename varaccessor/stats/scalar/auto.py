@@ -110,7 +110,8 @@ def _bias(candidates: Candidates, kurtosis: Floats, heteroscedasticity: Floats) 
         error, rise = np.sqrt(by_pairs + by_rows), variance[k] - variance[:k]
         gap = np.abs(2 * rise / (variance[k] + variance[:k])) - tuning.LEPSKI_THRESHOLD * error
         lower[k] = np.fmax.reduce(gap, initial=0.0)
-        excess = np.hypot(np.maximum(rise / variance[:k], 0), tuning.HIDDEN_BIAS * error)
+        seen, hidden = np.maximum(rise / variance[:k], 0), tuning.HIDDEN_BIAS * error
+        excess = np.sqrt(seen**2 + hidden**2)
         upper[:k] = np.fmin(upper[:k], excess / ((width[k] / width[:k]) ** 2 - 1))
     bias = np.maximum(lower, upper)
     known = np.isfinite(bias)

@@ -1,6 +1,7 @@
 """Estimators of one batch in a row, from the least biased to the most efficient."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from varaccessor.engine.design import LONG, Design, cached
 from varaccessor.engine.task import Batch
 from varaccessor.stats.estimator import Form
 from varaccessor.stats.repeated.sample_variance import within_form, within_variance
-from varaccessor.stats.repeated.sequencing import sequence_form, sequence_variance
+from varaccessor.stats.repeated.sequencing import sequence_form, sequence_variances
+from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.gsj import gsj_form
 from varaccessor.stats.scalar.residual_moments import residual_moments
 from varaccessor.stats.tuning import scalar as tuning
 
 # Past 64, a wider bandwidth lowers the variance by less than 2%. The last is only looked at.
 _BANDWIDTHS = (2, 3, 4, 8, 16, 32, 64, 128)
+_PIECES = 32
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,7 @@ class Candidates:
         first = residual_moments(batch).variance
         if replicated.any():
             first = np.where(replicated[:, None], within_variance(batch), first)
-        variance = np.array(
-            [first, *(sequence_variance(batch, members, b) for b in _for_runs(design))]
-        )
+        variance = np.array([first, *sequence_variances(batch, members, _for_runs(design))])
         variance[1:][np.isnan(bandwidths[1:])] = np.nan
         off, diagonals = _traces(design, members)
         return cls(variance, bandwidths[..., None], off, diagonals, replicated[:, None])
@@ -71,8 +72,8 @@ def _bandwidths(design: Design) -> Floats:
 
 
 @cached
-def _for_runs(design: Design) -> list[Floats]:
-    return [design.to_runs(np.nan_to_num(b, nan=2.0)) for b in _bandwidths(design)[1:]]
+def _for_runs(design: Design) -> Floats:
+    return design.to_runs(np.nan_to_num(_bandwidths(design)[1:], nan=2.0).T).T.copy()
 
 
 @cached
@@ -83,17 +84,22 @@ def _traces(design: Design, members: Ints) -> tuple[Floats, Floats]:
         rows = np.repeat(replicated, design.nobs)
         diagonal = np.where(rows, within.diagonal, first.diagonal)
         first = Form(diagonal, np.where(replicated, within.off, first.off))
-    forms = [_compact(first)]
-    del first
-    forms += [_compact(sequence_form(design, members, b)) for b in _for_runs(design)]
+    if design.n_series == 1 and design.x.size >= LONG and not members.any():
+        return _traces_in_pieces(design, first)
+    forms = [first, *(sequence_form(design, members, b) for b in _for_runs(design))]
     products = np.empty((len(forms), len(forms), design.n_series, 1))
     for j, k in zip(*np.triu_indices(len(forms)), strict=True):
-        product = design.total(np.multiply(forms[j].diagonal, forms[k].diagonal, dtype=float))
+        product = design.total(forms[j].diagonal * forms[k].diagonal)
         products[j, k] = products[k, j] = product[:, None]
     return np.array([form.off for form in forms])[..., None], products
 
 
-def _compact(form: Form) -> Form:
-    """The diagonals are most of a long series' memory, and their sums need few of their digits."""
-    is_long = form.off.size == 1 and form.diagonal.size >= LONG
-    return form._replace(diagonal=form.diagonal.astype(np.float32)) if is_long else form
+def _traces_in_pieces(design: Design, first: Form) -> tuple[Floats, Floats]:
+    """For one long series, whose whole diagonals would be most of the call's memory."""
+    forms = [pairs.form_by_rows(design, pairs.reach_of(design, b)) for b in _for_runs(design)]
+    products = np.zeros((len(forms) + 1, len(forms) + 1))
+    for bounds in pairwise(np.linspace(0, design.x.size, _PIECES + 1).astype(int).tolist()):
+        rows = slice(*bounds)
+        diagonals = np.array([first.diagonal[rows], *(diagonal(rows) for diagonal, _ in forms)])
+        products += np.einsum("ji,ki->jk", diagonals, diagonals)
+    return np.array([first.off, *(off for _, off in forms)])[..., None], products[..., None, None]

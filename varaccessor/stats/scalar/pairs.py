@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, cached
 from varaccessor.engine.task import Batch
 from varaccessor.kernels import windows
+from varaccessor.kernels.grid_lags import LAGS, lag_squares
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.stats.estimator import Form
 from varaccessor.stats.tuning import scalar as tuning
@@ -68,6 +70,33 @@ def intercept_and_runs(batch: Batch, reach: Floats, equal_members: bool) -> tupl
     return np.where(design.pool(weights.flat)[:, None] > 0, values, np.nan), weights.flat > 0
 
 
+def intercepts(batch: Batch, bandwidths: Floats) -> Floats:
+    """``intercept`` at several small bandwidths. On a grid they share the sums at each lag."""
+    design, width = batch.design, batch.y.shape[1]
+    if width <= _FEW_COLUMNS or not len(bandwidths) or not _is_grid(design):
+        return np.array([intercept(batch, reach_of(design, b)) for b in bandwidths])
+    weights, solvable = _lag_weights(design, bandwidths)
+    sums = np.zeros((len(weights), weights.shape[2], width))
+    lag_squares(batch.y, design.runs, sums)
+    values = design.pool(np.einsum("rkl,rlc->rkc", weights, sums))
+    return np.where(solvable[..., None], values, np.nan).swapaxes(0, 1)
+
+
+def _is_grid(design: Design) -> bool:
+    return not design.has_ties and bool(design.evenly_spaced.all())
+
+
+@cached
+def _lag_weights(design: Design, bandwidths: Floats) -> tuple[Floats, Bools]:
+    """The weights by run, bandwidth and lag; and which series have each intercept."""
+    each = np.array([intercept_weights(design, reach_of(design, b), False) for b in bandwidths])
+    reach, scale, flat, curved = each.transpose(1, 2, 0)[..., None]
+    lags = 1 + np.arange(LAGS * np.ceil(bandwidths.max() / LAGS))
+    distance = design.steps[:, None, None] * lags
+    weights = np.where(distance <= reach, flat - curved * (distance * scale) ** 2, 0.0) / 2
+    return weights, design.pool(flat[..., 0]) > 0
+
+
 def intercept_form(design: Design, reach: Floats, equal_members: bool = False) -> Form:
     partners, squares, _ = moments = row_moments(design, reach, np.ones(design.x.size))
     totals = np.add.reduceat(moments, design.runs[:-1], axis=1) / 2
@@ -76,8 +105,27 @@ def intercept_form(design: Design, reach: Floats, equal_members: bool = False) -
     diagonal *= partners
     squares *= design.to_rows(curved / 2)
     diagonal -= squares
-    # Least-squares weights have Σw² = w(0)·Σw.
-    return Form(diagonal, design.pool(flat * (flat * totals[0] - curved * totals[1])) / 2)
+    return Form(diagonal, _off_diagonal(design, flat, curved, totals))
+
+
+def form_by_rows(design: Design, reach: Floats) -> tuple[Callable[[slice], Floats], Floats]:
+    """``intercept_form`` in little memory: its diagonal comes for some rows at a time."""
+    moments = _design_moments(design, reach)
+    _, scale, flat, curved = _least_squares(design, reach, moments, False)
+    ones = np.broadcast_to(1.0, design.x.size)
+
+    def diagonal(rows: slice) -> Floats:
+        sums = np.empty((3, design.x[rows].size))
+        windows.row_moments(design.x, design.runs, reach, scale, ones, rows.start, sums)
+        sizes: Ints = np.diff(design.runs.clip(int(rows.start), int(rows.stop)))
+        return np.repeat(flat / 2, sizes) * sums[0] - np.repeat(curved / 2, sizes) * sums[1]
+
+    return diagonal, _off_diagonal(design, flat, curved, moments)
+
+
+def _off_diagonal(design: Design, flat: Floats, curved: Floats, moments: Floats) -> Floats:
+    """Least-squares weights have Σw² = w(0)·Σw."""
+    return design.pool(flat * (flat * moments[0] - curved * moments[1])) / 2
 
 
 def pair_sums(batch: Batch, weights: Weights, row_weights: Floats = _NONE) -> Floats:
@@ -105,7 +153,7 @@ def strip_sums(
 def row_moments(design: Design, reach: Floats, own: Floats) -> Floats:
     """For each row, the sums of 1 and the scaled d² and d⁴ over its partners, weighted by own."""
     moments = np.empty((3, design.x.size))
-    windows.row_moments(design.x, design.runs, reach, scale_of(reach), own, moments)
+    windows.row_moments(design.x, design.runs, reach, scale_of(reach), own, 0, moments)
     return moments
 
 
@@ -121,8 +169,13 @@ def _pair_moments(design: Design, y: Floats, reach: Floats) -> Floats:
 
 @cached
 def intercept_weights(design: Design, reach: Floats, equal_members: bool) -> Weights:
-    moments = _pair_moments(design, np.zeros(design.x.size), reach)
-    return _least_squares(design, reach, moments[:3], equal_members)
+    return _least_squares(design, reach, _design_moments(design, reach), equal_members)
+
+
+@cached
+def _design_moments(design: Design, reach: Floats) -> Floats:
+    """The sums of 1, d² and d⁴ over each run's pairs. Any y gives them, so x stands in."""
+    return _pair_moments(design, design.x, reach)[:3]
 
 
 def _least_squares(design: Design, reach: Floats, moments: Floats, equal_members: bool) -> Weights:

@@ -9,7 +9,7 @@ from varaccessor.engine.design import Design, cached
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.tails import fourth_moments
 from varaccessor.stats.scalar.difference_sequence import applications
-from varaccessor.stats.scalar.gsj import line_residuals, line_variance, line_weights
+from varaccessor.stats.scalar.gsj import line_variance, line_weights
 from varaccessor.stats.tuning import scalar as tuning
 
 # No distribution has less than 1, where an interval would have no width.
@@ -33,7 +33,7 @@ def residual_moments(batch: Batch) -> Moments:
     design, variance = batch.design, line_variance(batch)
     count = design.pool(applications(design, 2))[:, None].astype(float)
     sums = np.zeros((3, *batch.shape))
-    fourth_moments(line_residuals(batch), design.starts, 1 / variance, sums)
+    fourth_moments(batch.y, *line_weights(design), design.starts, 1 / variance, sums)
     return Moments(count, variance, sums[0] / count, sums[1] / count, sums[2])
 
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from varaccessor.stats.scalar.gsj import (
     gsj_form,
     has_residuals,
     interior_rows,
-    line_residuals,
     line_variance,
+    line_weights,
 )
 from varaccessor.stats.scalar.residual_moments import residual_moments
 from varaccessor.stats.tuning import scalar as tuning
@@ -50,34 +51,36 @@ def _consistency(cut: float) -> float:
     return (1 - tail - 2 * (5 / 9 * beyond + 4 / 9 * tail)) / (1 - 3 * beyond)
 
 
-def _trimmed(batch: Batch, cut: float) -> tuple[Floats, Floats]:
-    """The estimate, and how many residuals it keeps."""
-    design, residuals = batch.design, line_residuals(batch)
-    interior = interior_rows(design)
-    variance, kept = np.empty((2, *batch.shape))
-    consistency = _consistency(cut)
-    trimmed_squares(batch.y, residuals, interior, design.starts, cut, consistency, variance, kept)
-    return variance, kept
+class _Trimmed(NamedTuple):
+    variance: Floats
+    kept: Floats
+    """How many residuals are left."""
+    repeats: Floats
+    """How many values equal the one before."""
+
+
+def _trimmed(batch: Batch, cut: float) -> _Trimmed:
+    design, results = batch.design, np.empty((3, *batch.shape))
+    rows = (*line_weights(design), interior_rows(design), design.starts)
+    trimmed_squares(batch.y, *rows, cut, _consistency(cut), results)
+    return _Trimmed(*results)
 
 
 def _fit(batch: Batch) -> Estimate:
-    variance, kept = _trimmed(batch, tuning.TRIM)
-    batch.report.note(_MOSTLY_EQUAL, _mostly_equal(batch, variance, kept))
+    variance, kept, repeats = _trimmed(batch, tuning.TRIM)
+    batch.report.note(_MOSTLY_EQUAL, _mostly_equal(batch, variance, kept, repeats))
     of_kept = partial(_traces, batch, variance, kept)
     return Estimate(variance, of_kept, used=has_residuals(batch.design))
 
 
-def _mostly_equal(batch: Batch, variance: Floats, kept: Floats) -> Bools:
+def _mostly_equal(batch: Batch, variance: Floats, kept: Floats, repeats: Floats) -> Bools:
     """Where so many values are equal that the others were trimmed for differing from them.
 
     Rounded values and counts repeat too, but there most changes are single units, and are kept.
     """
     design, y = batch.design, batch.y
-    repeats = np.zeros(y.shape, bool)
-    np.equal(y[1:], y[:-1], out=repeats[1:])
-    repeats[design.runs[:-1]] = False
-    successive = design.pool(applications(design, 1))[:, None]
-    suspect = design.total(repeats) > tuning.EQUAL_SHARE * successive
+    successive = design.pool(applications(design, 1)[:, None] * has_residuals(design))
+    suspect = repeats > tuning.EQUAL_SHARE * successive
     if not suspect.any():
         return suspect
     changes = np.abs(np.diff(y, axis=0, prepend=0.0))
@@ -93,6 +96,7 @@ def _traces(batch: Batch, variance: Floats, kept: Floats) -> Traces:
     """Those of gsj, widened by the share that may be a heavy tail rather than outliers."""
     squared, _ = traces(batch.design, gsj_form)()
     squared = squared * residual_moments(batch).size / kept
-    tail_share = np.nan_to_num(_trimmed(batch, tuning.WIDE_TRIM)[0] / variance - 1, posinf=0.0)
+    wider = _trimmed(batch, tuning.WIDE_TRIM).variance
+    tail_share = np.nan_to_num(wider / variance - 1, posinf=0.0)
     # The kurtosis of all the residuals says nothing of those that were kept.
     return Traces(squared + tail_share**2, np.zeros(batch.shape))
