@@ -71,6 +71,7 @@ def test_links(page):
 def test_the_api_page_names_every_public_call():
     accessor = pd.Series().diffvar
     owners = {"": accessor, "plot.": accessor.plot, "datasets.": varaccessor.datasets}
+    owners["Fit."] = varaccessor.Fit
     public = {
         prefix + name
         for prefix, owner in owners.items()

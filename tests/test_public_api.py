@@ -46,8 +46,42 @@ METHODS = {
         "simultaneous=True, at=None, rate=None, rng=0, progress=True"
     ),
     "detrend": "noise='correlated', period=None, trend='smooth', outliers='keep', progress=True",
+    "fit": "noise='correlated', trend='smooth', outliers='keep', progress=True",
+    "slope": "noise='correlated', trend='linear', per=None, confidence_level=0.95, progress=True",
+    "change_points": (
+        "noise='correlated', trend='smooth', kind='level', max_count=10, min_probability=0.5, "
+        "confidence_level=0.95, progress=True"
+    ),
     "cov": "between=None, other=None",
     "corr": "between=None, other=None",
+}
+TERMS = "period=None, covariates=None, breaks=None, variance_period=None"
+GAINED = {
+    **dict.fromkeys(["estimate", "snr", "standardize", "detrend"], TERMS),
+    **dict.fromkeys(["fit", "slope", "change_points"], TERMS),
+    **dict.fromkeys(
+        ["variance_band", "variance_function", "homoscedasticity_test"], f"{TERMS}, against=None"
+    ),
+    "trend_band": f"{TERMS}, baseline=None",
+}
+READERS = {
+    "estimate": "*, confidence_level=0.95",
+    "slope": "per=None, *, confidence_level=0.95",
+    "coefficients": "*, confidence_level=0.95",
+    "trend_band": (
+        "*, confidence_level=0.95, simultaneous=True, at=None, rate=None, baseline=None, rng=0, "
+        "progress=True"
+    ),
+    "variance_band": (
+        "*, confidence_level=0.95, simultaneous=True, at=None, against=None, rng=0, progress=True"
+    ),
+    "variance_function": "*, at=None, against=None, progress=True",
+    "homoscedasticity_test": "*, against=None, rng=0, progress=True",
+    **dict.fromkeys(["detrend", "standardize", "whiten", "outliers"], ""),
+    "fitted": "part=None",
+    "predict": "at, covariates=None, *, confidence_level=0.95",
+    "score": "new, covariates=None",
+    **dict.fromkeys(["persist", "compute"], "**options"),
 }
 PLOTS = {
     "band": "method='calibrated', confidence_level=0.95, rng=0, ax=None, **options",
@@ -76,6 +110,11 @@ def public(obj):
     return {name: getattr(obj, name) for name in dir(obj) if not name.startswith("_")}
 
 
+def described(method):
+    section = inspect.getdoc(method).partition("Parameters\n----------\n")[2]
+    return re.findall(r"^\**(\w+)", section.split("\n\nReturns\n")[0], re.MULTILINE)
+
+
 def after_axes(table):
     return {name: f"{AXES}, {own}" if own else AXES for name, own in table.items()}
 
@@ -84,14 +123,23 @@ def after_axes(table):
 def test_signatures(obj):
     methods = public(obj.diffvar)
     plots = public(methods.pop("plot"))
-    for found, promised in ((methods, METHODS), (plots, PLOTS)):
+    for found, promised in ((methods, METHODS), (methods, GAINED), (plots, PLOTS)):
         for name, parameters in after_axes(promised).items():
             assert set(parameters.split(", ")) <= set(signature(found[name]).split(", ")), name
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_a_reader_of_a_fit(name):
+    method = getattr(varaccessor.Fit, name)
+    assert signature(method) == f"self, {READERS[name]}".removesuffix(", ")
+    assert described(method) == list(inspect.signature(method).parameters)[1:]
+    assert ">>> " in method.__doc__
 
 
 def test_exports():
     assert varaccessor.__all__ == [
         "DiffvarWarning",
+        "Fit",
         "__version__",
         "datasets",
         "diffvar",
@@ -112,7 +160,5 @@ def test_estimate_has_the_defaults_of_the_method_it_names(name):
 def test_a_docstring_covers_every_argument_and_has_an_example(name):
     accessor = CONTAINERS[0].diffvar
     method = getattr(accessor.plot if "." in name else accessor, name.removeprefix("plot."))
-    section = method.__doc__.split("Parameters\n----------\n")[1].split("\n\nReturns\n")[0]
-    described = re.findall(r"^\**(\w+)", section, re.MULTILINE)
-    assert described == list(inspect.signature(method).parameters)
+    assert described(method) == list(inspect.signature(method).parameters)
     assert "\n>>> " in method.__doc__

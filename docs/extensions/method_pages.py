@@ -12,7 +12,7 @@ import pandas as pd
 from sphinx.application import Sphinx
 from sphinx.ext.napoleon import Config, NumpyDocstring
 
-from varaccessor import datasets
+from varaccessor import Fit, datasets
 
 _ROW_NAME = re.compile(r"^\| `([\w.]+)`", re.MULTILINE)
 _STYLE = Config(napoleon_use_param=False, napoleon_use_rtype=False)
@@ -24,6 +24,7 @@ def public_calls() -> Iterator[tuple[str, str, Callable[..., Any]]]:
     for prefix, root, owner in (
         ("", "diffvar", accessor),
         ("plot.", "diffvar", accessor.plot),
+        ("Fit.", "varaccessor", Fit),
         ("datasets.", "varaccessor", datasets),
     ):
         for name, function in inspect.getmembers(owner, inspect.isroutine):
@@ -32,7 +33,9 @@ def public_calls() -> Iterator[tuple[str, str, Callable[..., Any]]]:
 
 
 def page_of(name: str, full_name: str, function: Callable[..., Any]) -> str:
-    parameters = inspect.signature(function).parameters.values()
+    parameters = [
+        one for one in inspect.signature(function).parameters.values() if one.name != "self"
+    ]
     signature = inspect.Signature([one.replace(annotation=one.empty) for one in parameters])
     body = textwrap.indent(str(NumpyDocstring(inspect.getdoc(function), _STYLE)), "   ")
     return f"{name}\n{'=' * len(name)}\n\n.. py:function:: {full_name}{signature}\n\n{body}\n"

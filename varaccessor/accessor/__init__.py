@@ -7,6 +7,7 @@ import xarray as xr
 
 from varaccessor.accessor.covariance import Covariance
 from varaccessor.accessor.curves import Curves
+from varaccessor.accessor.fitting import Fitting
 from varaccessor.accessor.inference import Inference
 from varaccessor.accessor.repeated import Repeated
 from varaccessor.accessor.scalar import Scalar
@@ -29,7 +30,7 @@ from varaccessor.labels.xarray.source import XarraySource, apply_xarray
 from varaccessor.labels.xarray.tree import Node
 
 
-class Diffvar(Scalar, Repeated, Inference, Serial, Covariance, Curves, Trend, Views):
+class Diffvar(Scalar, Repeated, Inference, Serial, Covariance, Curves, Trend, Fitting, Views):
     """Noise variance from differences, when the trend is unknown.
 
     ``estimate()`` chooses a method and gives an interval, ``variance_band()`` shows how the noise

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from varaccessor._typing import Seed
+from varaccessor.accessor import questions
 from varaccessor.accessor.base import Base, Names, documented, with_durations
 from varaccessor.accessor.model import Arguments, for_method, noting
 from varaccessor.labels.duration import read_duration
@@ -24,10 +25,14 @@ class Curves(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         method: str = "calibrated",
         confidence_level: float = 0.95,
         simultaneous: bool = True,
         at: Any = None,
+        against: str | None = None,
         rng: Seed = 0,
         progress: bool = True,
         **options: Any,
@@ -48,6 +53,7 @@ class Curves(Base):
         {level}
         {simultaneous}
         {at}
+        {against}
         {rng}
         {progress}
         **options
@@ -72,11 +78,12 @@ class Curves(Base):
         [True, True]
         """
         request = Request(dim, group, by, value, at, progress)
-        model = Arguments(noise, period, trend, outliers)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
         call, request = self._bind("variance_band", request, model)
         request = for_method(request, method, "calibrated")
-        task = dispatch.band(call, method, options, confidence_level, simultaneous, rng)
-        return self._run(task, noting(request, confidence_level=confidence_level))
+        settings = method, options, confidence_level, simultaneous, rng
+        question = questions.of_variance(dispatch.band, settings, against, confidence_level)
+        return self._run(*question(call, request))
 
     @documented
     def variance_function(
@@ -90,8 +97,12 @@ class Curves(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         method: str = "penalized",
         at: Any = None,
+        against: str | None = None,
         progress: bool = True,
         **options: Any,
     ) -> Any:
@@ -113,6 +124,7 @@ class Curves(Base):
             known lag-one value).
             ``"fourier"``: Kim and Ogden's cosine series. Takes ``terms`` and ``smooth``.
         {at}
+        {against}
         {progress}
         **options
             The method's own arguments.
@@ -131,10 +143,13 @@ class Curves(Base):
         True
         """
         request = Request(dim, group, by, value, at, progress)
-        model = Arguments(noise, period, trend, outliers)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
         call, request = self._bind("variance_function", request, model)
         request = for_method(request, method, "penalized")
-        return self._run(dispatch.function(call, method, with_durations(options)), request)
+        question = questions.of_variance(
+            dispatch.function, (method, with_durations(options)), against
+        )
+        return self._run(*question(call, request))
 
     @documented
     def local_variogram(
@@ -200,7 +215,11 @@ class Curves(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         method: str = "score",
+        against: str | None = None,
         rng: Seed = 0,
         progress: bool = True,
         **options: Any,
@@ -217,6 +236,7 @@ class Curves(Base):
         method : {"score", "band"}, default "score"
             Neyman's adaptive smooth test on the absolute residuals; or Song and Yang's, whose
             p-value is the smallest α at which no constant fits within the bootstrap band.
+        {against}
         {rng}
         {progress}
         **options
@@ -235,10 +255,12 @@ class Curves(Base):
         ['statistic', 'pvalue', 'nobs']
         """
         request = Request(dim, group, by, value, progress=progress)
-        model = Arguments(noise, period, trend, outliers)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
         call, request = self._bind("homoscedasticity_test", request, model)
         request = for_method(request, method, "score")
-        return self._run(dispatch.test(call, method, options, rng), request)
+        return self._run(
+            dispatch.test(call, method, options, rng, against), noting(request, against=against)
+        )
 
     @documented
     def standardize(
@@ -252,6 +274,9 @@ class Curves(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "drop",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         progress: bool = True,
     ) -> Any:
         """The residuals from trend and cycle, in local standard deviations: (y − trend) / σ(x).
@@ -280,6 +305,6 @@ class Curves(Base):
         1.0
         """
         request = Request(dim, group, by, value, progress=progress)
-        model = Arguments(noise, period, trend, outliers)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
         call, request = self._bind("standardize", request, model)
         return self._run(dispatch.standardize(call), request)

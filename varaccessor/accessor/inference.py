@@ -24,6 +24,9 @@ class Inference(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         method: str = "auto",
         interval: str = "adjusted",
         confidence_level: float = 0.95,
@@ -69,7 +72,7 @@ class Inference(Base):
         'tong_wang'
         """
         request = Request(dim, group, by, value, takes_field=True)
-        model = Arguments(noise, period, trend, outliers)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
         call, request = self._bind("estimate", request, model)
         request = for_method(request, method, "auto")
         build = spatial.record if request.is_field else dispatch.estimate
@@ -131,6 +134,9 @@ class Inference(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         method: str = "gsj",
     ) -> Any:
         """The signal-to-noise ratio: the mean over the noise's standard deviation.
@@ -157,7 +163,7 @@ class Inference(Base):
         8.0
         """
         request = Request(dim, group, by, value, takes_field=True)
-        model = Arguments(noise, period, trend, outliers)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
         call, request = self._bind("snr", request, model)
         request = for_method(request, method, "auto", "gsj")
         return self._run((spatial.snr if request.is_field else dispatch.snr)(call, method), request)

@@ -7,9 +7,10 @@ from typing import Any, NoReturn
 
 import xarray as xr
 
-from varaccessor.engine.report import Report
+from varaccessor.accessor.fit import Fit
 from varaccessor.labels.request import Request
-from varaccessor.labels.xarray.tree import Node, assemble, nodes
+from varaccessor.labels.source import reporting
+from varaccessor.labels.xarray.tree import Node, about_node, assemble, nodes
 
 
 class Tree:
@@ -56,19 +57,15 @@ def _refuse(tree: xr.DataTree, call: str) -> NoReturn:
     )
 
 
-def _mapped(accessor: type, method: Callable[..., Any]) -> Callable[..., xr.DataTree]:
+def _mapped(accessor: type, method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
-    def over_nodes(self: Tree, dim: Any = None, *, value: Any = None, **others: Any) -> xr.DataTree:
-        report, results = Report(), {}
-        for path, dataset, own in nodes(self._tree, Request(dim, value=value, takes_field=True)):
-            try:
-                node = accessor(dataset, Node(path, report))
-                results[path] = method(node, dim, value=own, **others)
-            except (ValueError, TypeError) as error:
-                error.add_note(f"This is about the node {path!r}.")
-                raise
-        report.raise_errors()
-        report.warn()
-        return assemble(self._tree, results)
+    def over_nodes(self: Tree, dim: Any = None, *, value: Any = None, **others: Any) -> Any:
+        results, request = {}, Request(dim, value=value, takes_field=True)
+        with reporting() as report:
+            for path, dataset, own in nodes(self._tree, request):
+                with about_node(path):
+                    node = accessor(dataset, Node(path, report))
+                    results[path] = method(node, dim, value=own, **others)
+        return (Fit._of_tree if method.__name__ == "fit" else assemble)(self._tree, results)
 
     return over_nodes

@@ -6,10 +6,10 @@ from collections.abc import Hashable
 from typing import Any
 
 from varaccessor._typing import Seed
+from varaccessor.accessor import questions
 from varaccessor.accessor.base import Base, Names, documented
-from varaccessor.accessor.model import Arguments, noting, read_length
+from varaccessor.accessor.model import Arguments
 from varaccessor.labels.request import Request
-from varaccessor.stats import dispatch
 
 
 class Trend(Base):
@@ -25,10 +25,14 @@ class Trend(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         confidence_level: float = 0.95,
         simultaneous: bool = True,
         at: Any = None,
         rate: Any = None,
+        baseline: Any = None,
         rng: Seed = 0,
         progress: bool = True,
     ) -> Any:
@@ -45,6 +49,7 @@ class Trend(Base):
         {simultaneous}
         {at}
         {rate}
+        {baseline}
         {rng}
         {progress}
 
@@ -63,16 +68,59 @@ class Trend(Base):
         1.3
         """
         request = Request(dim, group, by, value, at, progress)
-        model = Arguments(noise, period, trend, outliers)
-        call, request = self._bind("trend_band", request, model, rate=rate)
-        task = dispatch.factory("model.tasks.trend_band")(
-            call,
-            confidence_level=confidence_level,
-            simultaneous=simultaneous,
-            rate=read_length(rate, "rate"),
-            rng=rng,
-        )
-        return self._run(task, noting(request, confidence_level=confidence_level, rate=rate))
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
+        call, request = self._bind("trend_band", request, model, rate=rate, baseline=baseline)
+        question = questions.trend_band(confidence_level, simultaneous, rate, baseline, rng)
+        return self._run(*question(call, request))
+
+    @documented
+    def slope(
+        self,
+        dim: Hashable = None,
+        *,
+        group: Hashable = None,
+        by: Names = None,
+        value: Names = None,
+        noise: str = "correlated",
+        period: Any = None,
+        trend: Any = "linear",
+        outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
+        per: Any = None,
+        confidence_level: float = 0.95,
+        progress: bool = True,
+    ) -> Any:
+        """The trend's change for each ``per`` of x, with an interval and a p-value.
+
+        Both allow for the noise's autocorrelation. Under any other ``trend`` than a line, it is the
+        least-squares slope of that trend.
+
+        Parameters
+        ----------
+        {axes}
+        {model}
+        {per}
+        {level}
+        {progress}
+
+        Returns
+        -------
+        Series, DataFrame or Dataset
+            ``slope``, ``stderr``, ``lower``, ``upper``, ``pvalue`` and ``nobs``.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> nineties = datasets.mauna_loa()["1990":"1999"]
+        >>> round(nineties.diffvar.slope(period="1Y", per="1Y")["slope"], 1)  # ppm a year
+        1.6
+        """
+        request = Request(dim, group, by, value, progress=progress)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
+        call, request = self._bind("slope", request, model, per=per)
+        return self._run(*questions.slope(per, confidence_level)(call, request))
 
     @documented
     def detrend(
@@ -86,9 +134,12 @@ class Trend(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         progress: bool = True,
     ) -> Any:
-        """y minus its trend and cycle, in y's units.
+        """y minus its trend and cycle, and any covariates and steps, in y's units.
 
         Each member of a group loses its own trend. Dropped outliers keep their rows. The fitted
         trend takes up a little of the noise, so ``estimate`` is above the variance of this result.
@@ -112,6 +163,6 @@ class Trend(Base):
         1913
         """
         request = Request(dim, group, by, value, progress=progress)
-        model = Arguments(noise, period, trend, outliers)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
         call, request = self._bind("detrend", request, model)
-        return self._run(dispatch.factory("model.tasks.detrend")(call), request)
+        return self._run(questions.task_of("detrend", call), request)

@@ -25,6 +25,7 @@ from pandas import DataFrame
 from xarray import DataArray, Dataset, DataTree
 
 from varaccessor.accessor import Diffvar
+from varaccessor.accessor.fit import Fit
 from varaccessor.accessor.plots import Plots
 
 P = ParamSpec("P")
@@ -119,6 +120,9 @@ class _DeclaredMatrix(Protocol[P]):
     @overload
     def __get__(self, on: Typed[DataFrame], owner: Any) -> _MatrixOfFrame[P]: ...
 
+class _DeclaredFit(Protocol[P]):
+    def __get__(self, on: Typed[Any], owner: Any) -> Callable[P, Fit]: ...
+
 def number(
     method: Callable[P, Any],
 ) -> _Declared[P, float, Numbers, Numbers, DataFrame, DataArray]: ...
@@ -132,6 +136,7 @@ def table(
     method: Callable[P, Any],
 ) -> _Declared[P, DataFrame, DataFrame, DataFrame, DataFrame, Dataset]: ...
 def matrix(method: Callable[P, Any]) -> _DeclaredMatrix[P]: ...
+def kept(method: Callable[P, Any]) -> _DeclaredFit[P]: ...
 def panel(method: Callable[P, Any]) -> _Declared[P, Any, Any, Any, Any, Any]: ...
 
 _real: Diffvar
@@ -153,6 +158,7 @@ class Typed(Generic[Container]):
     sequencing = number(_real.sequencing)
     snr = number(_real.snr)
     estimate = record(_real.estimate)
+    slope = record(_real.slope)
     correlated = record(_real.correlated)
     homoscedasticity_test = record(_real.homoscedasticity_test)
     variance_function = curve_or_rows(_real.variance_function)
@@ -165,6 +171,8 @@ class Typed(Generic[Container]):
     variogram = table(_real.variogram)
     variance_band = table(_real.variance_band)
     trend_band = table(_real.trend_band)
+    change_points = table(_real.change_points)
+    fit = kept(_real.fit)
     cov = matrix(_real.cov)
     corr = matrix(_real.corr)
     plot: Plots

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, Self
 
 from varaccessor._typing import Floats
@@ -16,6 +17,16 @@ from varaccessor.labels.request import Request
 from varaccessor.labels.xarray.tree import Node
 
 SCORE = Task(fields=(Field("score", "distance from the prediction in its sd"),), along="rows")
+
+
+@dataclass(frozen=True)
+class Extent:
+    names: list[Hashable]
+    """Of the variables."""
+    x: Hashable
+    series: int
+    values: int
+    """Missing ones included."""
 
 
 class Source(ABC):
@@ -38,6 +49,10 @@ class Source(ABC):
     @abstractmethod
     def glance(self, task: Task) -> dict[str, Floats]:
         """The outputs of fits in memory, without labels or warnings. The series are one axis."""
+
+    @property
+    @abstractmethod
+    def extent(self) -> Extent: ...
 
     @property
     def is_lazy(self) -> bool:

@@ -27,7 +27,7 @@ from varaccessor.labels.pandas.input import PandasInput, read_pandas
 from varaccessor.labels.pandas.names import Names
 from varaccessor.labels.pandas.output import Entries
 from varaccessor.labels.request import Request
-from varaccessor.labels.source import SCORE, Source, check_kind, conclude, first_failure
+from varaccessor.labels.source import SCORE, Extent, Source, check_kind, conclude, first_failure
 from varaccessor.labels.terms import Columns, Wanted, own_targets, terms_of
 
 
@@ -101,6 +101,12 @@ class PandasSource(Source):
             described = attrs.description(task, source, self.attrs)
             result.attrs = {**request.attrs, **described, **attrs.choices(source, task, outputs)}
         return result
+
+    @property
+    def extent(self) -> Extent:
+        source = self.input
+        names = [source.name] if source.variables is None else source.variables.tolist()
+        return Extent(names, source.x.name, source.n_labels * len(source.data), source.data.size)
 
     def glance(self, task: Task) -> dict[str, Floats]:
         outputs = self._evaluate(task, replace(self.request, progress=False), Report())

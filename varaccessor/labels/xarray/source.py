@@ -24,7 +24,15 @@ from varaccessor.labels.keys import is_name, report_unlabelled
 from varaccessor.labels.matching import seen
 from varaccessor.labels.naming import x_labels
 from varaccessor.labels.request import Request
-from varaccessor.labels.source import SCORE, Source, check_kind, conclude, first_failure, reporting
+from varaccessor.labels.source import (
+    SCORE,
+    Extent,
+    Source,
+    check_kind,
+    conclude,
+    first_failure,
+    reporting,
+)
 from varaccessor.labels.suspect_axis import (
     COUNTER_NAMES,
     note_coded_dates,
@@ -182,6 +190,12 @@ class XarraySource(Source):
             conclude(report, layout, strict=strict, cells=held.cells, failure=self.failure or "")
         x_units = layout.x_units or metadata.of_distances(stated_units(self.core.x))
         return Answer(outline, held.cell_dims, grid.series_dims, outputs, x_units, task.per)
+
+    @property
+    def extent(self) -> Extent:
+        series = prod(self.core.by_shape) * sum(held.cells for held in self.held)
+        size = sum(prod(outline.sizes.values()) for outline in self.outlines)
+        return Extent([outline.name for outline in self.outlines], self.core.x.name, series, size)
 
     def glance(self, task: Task) -> dict[str, Floats]:
         parts = []

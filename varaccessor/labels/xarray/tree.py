@@ -1,6 +1,7 @@
 """Which nodes of a DataTree a call means, and a tree of their results."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -41,6 +42,19 @@ def nodes(tree: xr.DataTree, request: Request) -> list[tuple[str, xr.Dataset, An
                 suitable.append(chosen[-1])
     # With none, the first node explains what is wrong with the call.
     return suitable or chosen[:1]
+
+
+@contextmanager
+def about_node(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        error.add_note(f"This is about the node {path!r}.")
+        raise
+
+
+def without_data(tree: xr.DataTree) -> xr.DataTree:
+    return assemble(tree, {})
 
 
 def assemble(tree: xr.DataTree, results: Mapping[str, xr.DataArray | xr.Dataset]) -> xr.DataTree:
