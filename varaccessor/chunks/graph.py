@@ -105,7 +105,7 @@ def _over_blocks(
         )
     cells, shape = tuple(range(count)), blocks.shape[:count]
     suited = eligible(plan.task.preconditions, design, view, prod(shape))
-    beside = [_beside(one, blocks, count) for i, one in enumerate(covariates) if i not in stacked]
+    beside = [_beside(c, i, blocks, count) for i, c in enumerate(covariates) if i not in stacked]
     # The plan is as long as a series: a key of its own sends it to each worker only once.
     key = tokenize(plan.parts())
     shared = dask.delayed(plan, name=f"diffvar-plan-{key}", traverse=False)
@@ -158,13 +158,12 @@ def _cut_like(array: Array, chunks: Sequence[Any]) -> Array:
     return array.rechunk((*cut, *[-1] * (array.ndim - len(cut))))
 
 
-def _beside(covariate: Array, blocks: Array, cells: int) -> tuple[Array, tuple[Any, ...]]:
+def _beside(covariate: Array, number: int, blocks: Array, cells: int) -> tuple[Array, list[int]]:
     """A covariate, and blockwise's names for its axes: the cells' where it spreads over them."""
-    names = (
-        axis if axis < cells and size > 1 else f"{covariate.name}-{axis}"
-        for axis, size in enumerate(covariate.shape)
-    )
-    return _cut_like(covariate, blocks.chunks[:cells]), tuple(names)
+    own = -(number + 1) * covariate.ndim
+    axes = enumerate(covariate.shape)
+    names = [axis if axis < cells and size > 1 else own + axis for axis, size in axes]
+    return _cut_like(covariate, blocks.chunks[:cells]), names
 
 
 def _slices(sizes: tuple[int, ...]) -> list[slice]:
