@@ -44,5 +44,8 @@ def trial():
     subject, day = np.indices((6, 20)).reshape(2, -1)
     frame = pd.DataFrame({"day": day, "dose": rng.normal(size=day.size)})
     frame["y"] = 10 * subject + day / 4 + frame["dose"] + rng.normal(size=day.size)
-    frame["subject"], frame["arm"] = np.array(list("uvwxyz"))[subject], np.array(["a", "b"])[subject % 2]
+    frame["subject"], frame["arm"] = (
+        np.array(list("uvwxyz"))[subject],
+        np.array(["a", "b"])[subject % 2],
+    )
     return frame.sample(frac=1, random_state=0)

@@ -76,14 +76,21 @@ def test_missing_and_infinite_covariates_are_treated_as_y_is():
     rain = FRAME["rain"].mask(X % 7 == 0, -999.0)
     rain.attrs["_FillValue"] = -999.0
     absent = FRAME[X % 7 != 0]
-    assert_allclose(effects(FRAME["y"], covariates=rain), effects(absent["y"], covariates=absent["rain"]))
+    assert_allclose(
+        effects(FRAME["y"], covariates=rain), effects(absent["y"], covariates=absent["rain"])
+    )
     with pytest.warns(UserWarning, match="±inf"):
         assert effects(FRAME["y"], covariates=rain.mask(X == 3, np.inf)).isna().all()
 
 
 @pytest.mark.parametrize(
     "chunks",
-    [{}, {"y": {"lat": 2, "time": 25}}, {"rain": {"lon": 3}}, {"y": {"lon": 2}, "enso": 7, "rain": 2}],
+    [
+        {},
+        {"y": {"lat": 2, "time": 25}},
+        {"rain": {"lon": 3}},
+        {"y": {"lon": 2}, "enso": 7, "rain": 2},
+    ],
 )
 def test_each_cell_has_its_own_covariate(chunks):
     data = GRID.assign({name: GRID[name].chunk(own) for name, own in chunks.items()})
@@ -98,7 +105,9 @@ def test_each_cell_has_its_own_covariate(chunks):
 
 def test_cells_are_aligned_by_label_whatever_the_rounding():
     rain = GRID["rain"].assign_coords(lat=GRID["lat"].astype("f4"))[:, ::-1, ::-1]
-    assert_allclose(effects(GRID["y"], covariates=rain), effects(GRID["y"], covariates=GRID["rain"]))
+    assert_allclose(
+        effects(GRID["y"], covariates=rain), effects(GRID["y"], covariates=GRID["rain"])
+    )
 
 
 def test_wide_long_and_cube_agree():

@@ -37,7 +37,9 @@ def assert_same(one, other):
     elif isinstance(one, xr.DataArray | xr.Dataset):
         xr.testing.assert_allclose(one, other)
     else:
-        (pd.testing.assert_series_equal if one.ndim == 1 else pd.testing.assert_frame_equal)(one, other)
+        (pd.testing.assert_series_equal if one.ndim == 1 else pd.testing.assert_frame_equal)(
+            one, other
+        )
 
 
 def refuse(*_, **__):
@@ -56,7 +58,11 @@ def test_a_fit_reads_as_the_accessor_does_also_when_unpickled(case):
 
 @pytest.mark.parametrize("in_xarray", [False, True])
 def test_later_changes_do_not_reach_a_fit(in_xarray):
-    arrays = {"x": X * 1, "y": FRAME["y"].to_numpy().copy(), "rain": FRAME["rain"].to_numpy().copy()}
+    arrays = {
+        "x": X * 1,
+        "y": FRAME["y"].to_numpy().copy(),
+        "rain": FRAME["rain"].to_numpy().copy(),
+    }
     data = pd.DataFrame(arrays, copy=False)
     if in_xarray:
         data = xr.Dataset({name: ("row", values) for name, values in arrays.items()})
@@ -153,7 +159,9 @@ def test_a_baseline_is_read_as_pandas_reads_it(baseline, rows, calendar):
     assert_allclose(change, least_squares(y, X)[1] * (X - X[rows].mean()), atol=1e-9)
 
 
-@pytest.mark.parametrize("baseline", ["1990", slice("2003", "2001"), slice("2001", None, 2), ["2001"]])
+@pytest.mark.parametrize(
+    "baseline", ["1990", slice("2003", "2001"), slice("2001", None, 2), ["2001"]]
+)
 def test_bad_baselines(baseline):
     with pytest.raises(ValueError, match="baseline="):
         FRAME["y"].diffvar.trend_band(baseline=baseline)

@@ -54,6 +54,24 @@ def test_covariates_of_new_rows_come_by_name_in_order_or_with_them():
         fit.predict(new.index)
 
 
+def test_a_lagged_series_is_not_taken_for_its_namesake():
+    lagged = FRAME["y"].shift()
+    fit = FRAME.diffvar.fit(value="y", covariates=lagged, **LINE)
+    assert_allclose(fit.score(FRAME, lagged) * fit.predict("rows")["sd"], fit.detrend())
+    for call in (lambda: fit.score(FRAME), lambda: fit.predict(MONTHS)):
+        with pytest.raises(ValueError, match="needs their values"):
+            call()
+
+
+def test_new_rows_find_their_own_part_of_the_date():
+    y = FRAME["y"].to_xarray()
+    fit = y.diffvar.fit(by="time.season", **LINE)
+    assert_allclose(fit.score(y[-2:]), fit.score(y)[-2:])
+    assert_allclose(
+        fit.score(y), FRAME["y"].diffvar.fit(by="time.season", **LINE).score(FRAME["y"])
+    )
+
+
 def test_new_categories_are_coded_as_the_fit_coded_them():
     site = np.array(["a", "b", "c"])[X % 3]
     fit = FRAME["y"].diffvar.fit(covariates={"site": site}, **LINE)

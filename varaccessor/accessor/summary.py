@@ -87,7 +87,8 @@ def _short(value: object) -> object:
 
 
 def _subject(sources: Sequence[Source], count: int) -> str:
-    names = [repr(name) for one in sources for name in one.extent.names if name is not None]
+    every = dict.fromkeys(name for one in sources for name in one.extent.names)
+    names = [repr(name) for name in every if name is not None]
     named = ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")
     subject = named if count == 1 and named else f"{count:,} series" + (named and f" ({named})")
     x = sources[0].extent.x

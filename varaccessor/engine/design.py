@@ -107,6 +107,9 @@ class Design:
     """For plain numbers whose units are times: the days in one of them, and in a year."""
     cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"cache": {}}
+
     @classmethod
     def single(cls, x: Floats) -> Design:
         """One series of one run."""

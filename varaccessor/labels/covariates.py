@@ -194,22 +194,27 @@ class Covariates:
     def is_lazy(self) -> bool:
         return any(one.values.chunks is not None for one in self.each)
 
-    def read_alike(self, given: Any, aligner: Aligner) -> Covariates:
-        """These covariates at new rows, with the same columns."""
-        items = self._pick(_unpack(given, aligner.size, aligner.is_known), aligner.is_known)
-        pairs = zip(items, self.each, strict=True)
-        found = tuple(aligner.read(*item).with_levels(own.levels) for item, own in pairs)
-        return Covariates(found, (*_taken(items, aligner), *self.taken, *self.names))
+    def read_alike(self, given: Any, aligner: Aligner, analysed: Sequence[Hashable]) -> Covariates:
+        """These covariates at new rows, with the same columns.
 
-    def _pick(self, items: list[Item], is_known: Callable[[Any], bool]) -> list[tuple[str, Any]]:
-        """By name, among those given and then in the new rows themselves; or else in order."""
+        A namesake among the ``analysed`` variables is no covariate: a lagged series has one.
+        """
+        own = [name for name in (*self.names, *self.taken) if name not in analysed]
+        own = [name for name in own if aligner.is_known(name)]
+        items = self._pick(_unpack(given, aligner.size, aligner.is_known), own)
+        pairs = zip(items, self.each, strict=True)
+        found = tuple(aligner.read(*item).with_levels(fitted.levels) for item, fitted in pairs)
+        return Covariates(found, (*_taken(items, aligner), *own))
+
+    def _pick(self, items: list[Item], held: list[Hashable]) -> list[tuple[str, Any]]:
+        """By name, among those given and then those that the new rows hold; or else in order."""
         names, given = self.names, {str(name): item for name, item in items if name is not None}
         if items and not names:
             raise ValueError("The fit has no covariates. Leave out covariates=.")
         is_anonymous = not given or names == [_default_name(i) for i in range(len(names))]
         if is_anonymous and len(items) == len(names) and not given.keys() >= {*names}:
             return [(name, item) for name, (_, item) in zip(names, items, strict=True)]
-        own = {str(name): Named(name) for name in (*names, *self.taken) if is_known(name)}
+        own = {str(name): Named(name) for name in held}
         lacking = [name for name in names if name not in own | given]
         if lacking or (items and not given.keys() & {*names}):
             raise ValueError(

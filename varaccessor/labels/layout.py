@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -110,7 +110,23 @@ class Layout:
         design = replace(design, time_unit=axis.time_unit)
         return cls(axis, design, None, np.zeros(1, np.int64))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     @cached_property
+    def dates(self) -> Floats:
+        """``Clock.dates`` of the design's rows."""
+        assert self.axis.clock is not None
+        dates = self.axis.clock.dates()
+        return dates if self.reordering is None else dates[self.axis.numbers(self.order)]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is a long series whose rows are its distinct x, in order."""
+        return self.reordering is None and not self.design.has_ties
+
+    @property
     def order(self) -> Ints:
         """The input's row for each row of the design."""
         return np.arange(self.design.x.size) if self.reordering is None else self.reordering

@@ -19,11 +19,13 @@ def match(labels: Any, own: Any) -> Ints:
 
     Times match in any form and resolution, monthly stamps by month, and floats up to rounding.
     """
+    labels, own = _plain(labels), _plain(own)
     if getattr(own, "nlevels", 1) > 1:
         return _match_levels(labels, own)
+    labels = labels.to_flat_index() if isinstance(labels, pd.MultiIndex) else labels
     one, other = Axis.parse(labels, None), Axis.parse(own, None)
     if one is None or other is None:
-        return _find(as_index(labels).to_flat_index(), as_index(own))
+        return _find(labels, own)
     found = np.full(one.present.size, -1)
     if one.raw.size and other.raw.size:
         places = _match_values(one, other)
@@ -33,7 +35,7 @@ def match(labels: Any, own: Any) -> Ints:
 
 def align(labels: Any, own: Any, what: str) -> Ints:
     """``match``, for labels that must be distinct, and must hold most of the data's."""
-    index, theirs = as_index(labels), as_index(own)
+    index, theirs = _plain(as_index(labels)), _plain(as_index(own))
     if index.equals(theirs):
         return np.arange(len(index))
     if (repeated := theirs.duplicated() & ~_is_blank(theirs)).any():
@@ -55,6 +57,7 @@ def align(labels: Any, own: Any, what: str) -> Ints:
 
 def seen(argument: str, labels: pd.Index, known: pd.Index) -> Ints:
     """The place of each label among those of a fit, which must have them all."""
+    labels, known = _plain(labels), _plain(known)
     if labels.equals(known):
         return np.arange(len(labels))
     if known.has_duplicates:
@@ -73,6 +76,11 @@ def seen(argument: str, labels: pd.Index, known: pd.Index) -> Ints:
     return found
 
 
+def _plain(labels: Any) -> Any:
+    is_padded = isinstance(labels, pd.MultiIndex) and labels.nlevels == 1
+    return labels.get_level_values(0) if is_padded else labels
+
+
 def _is_blank(labels: pd.Index) -> np.ndarray:
     return np.zeros(len(labels), bool) if labels.nlevels > 1 else np.asarray(labels.isna())
 
@@ -89,7 +97,7 @@ def _find(labels: Any, own: Any) -> Ints:
 
 
 def _match_levels(labels: pd.Index, own: pd.MultiIndex) -> Ints:
-    if labels.nlevels != own.nlevels:
+    if getattr(labels, "nlevels", 1) != own.nlevels:
         return np.full(len(labels), -1)
     own = own.remove_unused_levels()
     keys, theirs = np.zeros(len(labels), np.int64), np.zeros(len(own), np.int64)

@@ -74,7 +74,7 @@ class Columns:
 
 
 def terms_of(layout: Layout, request: Request, columns: Columns) -> Terms:
-    dates = _dates(layout, layout.axis, layout.reordering, request)
+    dates = layout.dates if _is_dated(layout, request) else None
     tables = columns.tables(layout.reordering, layout.design.x.size, dates)
     return Terms(tables, locate_breaks(layout, request.breaks))
 
@@ -133,13 +133,19 @@ class Wanted:
         if task.predicts and self.members is not None and layout.design.grouped:
             members = np.broadcast_to(self.members, points.shape).ravel()[places]
             runs = layout.runs_of(series, members)
-        tables, dates = None, _dates(layout, self.axis, picks, request)
+        tables, dates = None, self._dates(layout, numbers) if _is_dated(layout, request) else None
         if task.predicts:
             tables = self.columns.tables(places, x.size, dates)
         elif dates is not None:
             tables = _without_covariates(dates, request)
         starts = np.searchsorted(series, np.arange(layout.design.n_series + 1))
         return Targets(x, starts, tables, runs, locate_baseline(layout, request.baseline)), points
+
+    def _dates(self, layout: Layout, numbers: Ints) -> Floats:
+        """By the data's own clock."""
+        if self.axis.clock is None or layout.axis.clock is None or not numbers.size:
+            return np.empty((0, 3))
+        return self.axis.clock.in_zone_of(layout.axis.clock).dates()[numbers]
 
 
 def _recoded(what: str, codes: Ints, labels: pd.Index, fitted: pd.Index) -> Ints:
@@ -152,25 +158,23 @@ def own_targets(layout: Layout, request: Request) -> tuple[Targets, Ints | None]
     """Each series' distinct x, and where each begins in ``ascending``; None if at every row."""
     merged = layout.design.merged
     first = np.flatnonzero(merged.first_at_x) if merged.has_ties else None
-    x, starts = merged.x, merged.starts
-    rows = None if layout.reordering is None else layout.ascending
+    x, starts, rows = merged.x, merged.starts, layout.design.merge_order
     if first is not None:
-        x, starts, rows = x[first], np.searchsorted(first, starts), layout.ascending[first]
-    dates = _dates(layout, layout.axis, rows, request)
-    tables = None if dates is None else _without_covariates(dates, request)
+        x, starts, rows = (
+            x[first],
+            np.searchsorted(first, starts),
+            first if rows is None else rows[first],
+        )
+    tables = None
+    if _is_dated(layout, request):
+        tables = _without_covariates(layout.dates if rows is None else layout.dates[rows], request)
     return Targets(x, starts, tables, None, locate_baseline(layout, request.baseline)), first
 
 
 def _without_covariates(dates: Floats, request: Request) -> Tables:
-    return Tables(np.full((len(dates), len(request.covariates.terms)), np.nan), dates)
+    return Tables(np.broadcast_to(np.nan, (len(dates), len(request.covariates.terms))), dates)
 
 
-def _dates(layout: Layout, axis: Axis, rows: Ints | None, request: Request) -> Floats | None:
-    """``Known.dates`` of some rows of an axis, by the data's own clock."""
+def _is_dated(layout: Layout, request: Request) -> bool:
     clock = layout.axis.clock
-    if not request.has_cycles or clock is None or clock.kind == "durations":
-        return None
-    if axis.clock is None or not axis.raw.size:
-        return np.empty((0, 3))
-    dates = axis.clock.in_zone_of(clock).dates()
-    return dates if rows is None else dates[axis.numbers(rows)]
+    return request.has_cycles and clock is not None and clock.kind != "durations"

@@ -171,7 +171,9 @@ class Names:
         if not numeric:
             why = [values.not_numbers(column, column.name) for column in (suspects or others)[:1]]
             raise TypeError(
-                " ".join(["The frame has no numeric column beside dim, group and by.", *why])
+                " ".join(
+                    ["The frame has no numeric column beside dim, group, by and covariates.", *why]
+                )
             )
         for column in suspects:
             report.note(values.skipped(column, column.name))

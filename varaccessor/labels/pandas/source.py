@@ -77,18 +77,8 @@ class PandasSource(Source):
 
     def answer(self, task: Task, request: Request, report: Report, covariates: Any = None) -> Any:
         source = self.input
-        if task.along == "x" and request.is_at_rows:
-            columns = self._covariates_at_rows(covariates) if task.predicts else None
-            outputs = self._at(Wanted.rows_of(source.layout, columns), task, request, report)
-            result = output.rows(source, task, outputs)
-        elif task.along == "x" and request.at is not None:
-            wanted, entries = self._wanted(task, request.at, covariates)
-            outputs = self._at(wanted, task, request, report)
-            result = output.table(source, task, entries, outputs)
-        elif task.along == "x":
-            targets, first = own_targets(source.layout, request)
-            outputs = self._evaluate(task, request, report, targets)
-            result = output.table(source, task, Entries.at_own_x(source, targets, first), outputs)
+        if task.along == "x":
+            result, outputs = self._curve(task, request, report, covariates)
         elif task.along == "rows":
             outputs = self._evaluate(task, request, report)
             order, size = source.layout.reordering, source.data.shape[1]
@@ -117,7 +107,9 @@ class PandasSource(Source):
         check_kind(new, (pd.Series, pd.DataFrame) if own.is_frame else (pd.Series,))
         asked = request.as_new(keeps_value=isinstance(new, pd.DataFrame))
         names = Names(new, asked)
-        found = request.covariates.read_alike(covariates, PandasAligner(names, names.x()))
+        found = request.covariates.read_alike(
+            covariates, PandasAligner(names, names.x()), self.extent.names
+        )
         theirs = read_pandas(new, replace(asked, covariates=found), report)
         cells = np.zeros(1, np.int64)
         if own.variables is not None:
@@ -138,6 +130,28 @@ class PandasSource(Source):
         result = output.rows(theirs, SCORE, {"score": scores})
         result.attrs = {**request.attrs, **attrs.description(SCORE, theirs, new.attrs)}
         return result
+
+    def _curve(
+        self, task: Task, request: Request, report: Report, covariates: Any
+    ) -> tuple[Any, dict[str, Floats]]:
+        """The labelled result, and the outputs that it is made of."""
+        source, layout = self.input, self.input.layout
+        if request.at is None or (request.is_at_rows and layout.is_plain and not task.predicts):
+            targets, first = own_targets(layout, request)
+            outputs = self._evaluate(task, request, report, targets)
+            entries = Entries.at_own_x(source, targets, first) if request.at is None else None
+        elif request.is_at_rows:
+            columns = self._covariates_at_rows(covariates) if task.predicts else None
+            outputs, entries = (
+                self._at(Wanted.rows_of(layout, columns), task, request, report),
+                None,
+            )
+        else:
+            wanted, entries = self._wanted(task, request.at, covariates)
+            outputs = self._at(wanted, task, request, report)
+        if entries is None:
+            return output.rows(source, task, outputs), outputs
+        return output.table(source, task, entries, outputs), outputs
 
     def _evaluate(
         self, task: Task, request: Request, report: Report, targets: Targets | None = None
@@ -203,5 +217,5 @@ class PandasSource(Source):
         source = self.input
         blank = pd.DataFrame(index=index, columns=source.columns, dtype=np.float16)
         aligner = PandasAligner(Names(blank, Request()), as_index(x), points)
-        found = self.request.covariates.read_alike(given, aligner)
+        found = self.request.covariates.read_alike(given, aligner, self.extent.names)
         return spread(found, source.columns, source.slots, (*source.shape[:2], len(index)))

@@ -150,7 +150,7 @@ class XarraySource(Source):
             return own
         sizes = {d: n for outline in frame.outlines for d, n in frame.sizes(outline).items()}
         x = self.core.x if frame.new_dim is None else frame.coords[frame.new_dim]
-        return own.read_alike(given, XarrayAligner(frame.coords, sizes, x))
+        return own.read_alike(given, XarrayAligner(frame.coords, sizes, x), self.extent.names)
 
     def _answer(
         self,
@@ -174,8 +174,7 @@ class XarraySource(Source):
                 cells = 1 if held.is_lazy else held.cells
                 *others, size = frame.own_sizes(outline).values()
                 check_size(size, prod(others) * cells)
-            is_own = axis is None and layout.reordering is None and not task.predicts
-            if is_own and not layout.design.has_ties:
+            if axis is None and layout.is_plain and not task.predicts:
                 targets = own_targets(layout, request)[0]
             else:
                 wanted = grid.wanted(frame.own_sizes(outline), layout, axis)
@@ -215,7 +214,7 @@ class XarraySource(Source):
         scalars = [dim for dim in dims if dim in new.coords and not new.coords[dim].ndim]
         new = new.expand_dims(scalars) if scalars else new
         asked = request.as_new(keeps_value=isinstance(new, xr.Dataset))
-        found = request.covariates.read_alike(covariates, _aligner(new, asked))
+        found = request.covariates.read_alike(covariates, _aligner(new, asked), self.extent.names)
         theirs = XarraySource.read(new, replace(asked, covariates=found), report)
         frame = theirs._frame(SCORE)
         if len(self.outlines) == len(theirs.outlines) == 1 and not (
