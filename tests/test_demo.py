@@ -1,5 +1,6 @@
 """The example data, and ``python -m varaccessor``."""
 
+import re
 import subprocess
 import sys
 
@@ -19,6 +20,10 @@ def test_the_demo_prints_estimates_beside_the_naive_variance_and_draws_a_band(tm
     done = demo(tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert {"28638", "13999", "13206", "289.13", "0.074657"} <= set(done.stdout.split())
+    assert "step at 1899" in done.stdout
+    inside = re.search(r"(\d+) of 52 readings lie within", done.stdout)
+    assert int(inside[1]) >= 45
+    assert float(re.search(r"Its score is (\S+)\.\n", done.stdout)[1]) > 4
     assert imread(tmp_path / "variance_band.png").std() > 0.05
 
 

@@ -134,9 +134,9 @@ def test_what_the_fit_never_saw_is_named():
 
 def test_labels_of_another_kind_are_refused():
     fit = FRAME["y"].diffvar.fit(**LINE)
-    with pytest.raises(TypeError, match="at= holds numbers.*x holds dates"):
+    with pytest.raises(TypeError, match=r"at= holds numbers.*x holds dates"):
         fit.predict([61])
-    with pytest.raises(TypeError, match="new= holds numbers.*the fit's holds dates"):
+    with pytest.raises(TypeError, match=r"new= holds numbers.*the fit's holds dates"):
         fit.score(FRAME["y"].reset_index(drop=True))
     with pytest.raises(TypeError, match="new= takes a Series"):
         fit.score(FRAME["y"].to_numpy())

@@ -52,7 +52,7 @@ def test_a_year_is_a_date_and_a_zone_is_not_dropped():
     noleap = Y.convert_calendar("noleap")
     (label,) = noleap.diffvar.trend_band(at="2000-01-01T06:00:00.5")["time"].values
     assert (label.hour, label.second, label.microsecond) == (6, 0, 500_000)
-    with pytest.raises(TypeError, match="time zone.*noleap"):
+    with pytest.raises(TypeError, match=r"time zone.*noleap"):
         noleap.diffvar.trend_band(at="2000-01-01T06:00+02:00")
 
 

@@ -102,7 +102,8 @@ class Fitting(Base):
             Along ``change``, in x's order: the ``location``, which is the first x on the new level,
             with its ``lower`` and ``upper`` limits; the ``size``, which is the jump or the ratio of
             the variances after to before; and the ``probability``. In xarray it is padded to
-            ``max_count``.
+            ``max_count``. cftime dates are padded with None, which no file holds: to save them,
+            use ``.astype(str)``.
 
         Examples
         --------

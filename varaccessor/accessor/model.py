@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from varaccessor.labels.axis import as_index, as_points
-from varaccessor.labels.covariates import MOST_COLUMNS, Covariates
+from varaccessor.labels.covariate_forms import MOST_COLUMNS
+from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.naming import label_text
 from varaccessor.labels.request import Request

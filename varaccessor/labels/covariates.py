@@ -1,9 +1,9 @@
-"""``covariates=`` in every form, as columns of numbers, whichever library they come from."""
+"""Covariates as columns of numbers, with categories as contrasts, whichever library has them."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, KeysView, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
@@ -15,29 +15,20 @@ import xarray as xr
 from varaccessor._typing import Ints
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
-from varaccessor.labels.keys import is_name
+from varaccessor.labels.covariate_forms import (
+    MOST_COLUMNS,
+    Item,
+    Named,
+    default_name,
+    too_many,
+    unpack,
+    with_names,
+)
 from varaccessor.labels.layout import factorize
 from varaccessor.labels.matching import seen
 from varaccessor.labels.missing import Missing
 
-MOST_COLUMNS = 200
-
-_FORMS = (
-    "Give names, a Series, DataFrame, DataArray, Dataset or mapping, or an array with a row for "
-    "each row of the data."
-)
 _CATEGORY_KINDS = ("string", "bytes", "boolean", "categorical", "mixed")
-
-
-@dataclass(frozen=True)
-class Named:
-    """A column, level, variable or coordinate of the data itself."""
-
-    name: Hashable
-
-
-Item = tuple[Hashable, Any]
-"""One covariate as it was given, beside its name, which may be None."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,13 +153,13 @@ class Covariates:
 
     @classmethod
     def read(cls, given: Any, aligner: Aligner) -> Covariates:
-        items = _with_names(_unpack(given, aligner.size, aligner.is_known))
+        items = with_names(unpack(given, aligner.size, aligner.is_known))
         found = tuple(aligner.read(*item).with_observed_levels() for item in items)
         widths = [1 if one.levels is None else len(one.contrasts) for one in found]
         if sum(widths) > MOST_COLUMNS:
             widest = found[int(np.argmax(widths))]
             why = f", of which the categories of {widest.name!r} make {max(widths):,}"
-            raise _too_many(sum(widths), why if max(widths) > 1 else "")
+            raise too_many(sum(widths), why if max(widths) > 1 else "")
         covariates = cls(found, _taken(items, aligner))
         for name, count in Counter(covariates.terms).items():
             if count > 1:
@@ -201,7 +192,7 @@ class Covariates:
         """
         own = [name for name in (*self.names, *self.taken) if name not in analysed]
         own = [name for name in own if aligner.is_known(name)]
-        items = self._pick(_unpack(given, aligner.size, aligner.is_known), own)
+        items = self._pick(unpack(given, aligner.size, aligner.is_known), own)
         pairs = zip(items, self.each, strict=True)
         found = tuple(aligner.read(*item).with_levels(fitted.levels) for item, fitted in pairs)
         return Covariates(found, (*_taken(items, aligner), *own))
@@ -211,7 +202,7 @@ class Covariates:
         names, given = self.names, {str(name): item for name, item in items if name is not None}
         if items and not names:
             raise ValueError("The fit has no covariates. Leave out covariates=.")
-        is_anonymous = not given or names == [_default_name(i) for i in range(len(names))]
+        is_anonymous = not given or names == [default_name(i) for i in range(len(names))]
         if is_anonymous and len(items) == len(names) and not given.keys() >= {*names}:
             return [(name, item) for name, (_, item) in zip(names, items, strict=True)]
         own = {str(name): Named(name) for name in held}
@@ -229,40 +220,6 @@ def _taken(items: list[tuple[str, Any]], aligner: Aligner) -> tuple[Hashable, ..
     return tuple(name for name in names if name is not None)
 
 
-def _unpack(given: Any, size: int, is_known: Callable[[Hashable], bool]) -> list[Item]:
-    """Each covariate by itself. The data have ``size`` rows."""
-    if given is None:
-        return []
-    if isinstance(given, pd.DataFrame | xr.Dataset | Mapping):
-        items = [(name, _as_item(one, is_known)) for name, one in given.items()]
-    elif isinstance(given, pd.Series | xr.DataArray):
-        items = [(given.name, given)]
-    elif is_name(given) and (is_known(given) or not isinstance(given, tuple)):
-        items = [(given, Named(given))]
-    elif isinstance(given, list | tuple | KeysView | range | pd.Index) or _holds_names(given):
-        items = _from_list(given, size, is_known)
-    elif hasattr(given, "shape"):
-        items = _from_array(given)
-    else:
-        raise ValueError(f"covariates= does not take a {type(given).__name__}. {_FORMS}")
-    if len(items) > MOST_COLUMNS:
-        raise _too_many(len(items), "")
-    return items
-
-
-def _with_names(items: list[Item]) -> list[tuple[str, Any]]:
-    named = enumerate(items)
-    return [(_default_name(i) if name is None else str(name), one) for i, (name, one) in named]
-
-
-def check_rows(name: str, given: Any, size: int) -> None:
-    if np.shape(given) != (size,):
-        raise ValueError(
-            f"The covariate {name!r} has the shape {np.shape(given)}, but there are {size} rows. "
-            "Give a value for each row, or labels to align it by."
-        )
-
-
 def lazy_floats(data: Any, name: Hashable, missing: Missing | None) -> Any:
     """A dask array as float64, with NaN for what is missing."""
     return data.map_blocks(_floats, name, missing, meta=np.empty((0,) * data.ndim))
@@ -274,64 +231,6 @@ def _floats(block: Any, name: Hashable, missing: Missing | None) -> np.ndarray:
 
 def _missing(given: Any) -> Missing | None:
     return Missing.declared_by(given) if hasattr(given, "attrs") else None
-
-
-def _default_name(position: int) -> str:
-    return f"x{position}"
-
-
-def _too_many(count: int, why: str) -> ValueError:
-    return ValueError(
-        f"covariates= makes {count:,} columns{why}. The most is {MOST_COLUMNS}. "
-        "Leave some out, or merge categories."
-    )
-
-
-def _holds_names(given: Any) -> bool:
-    return isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "OUT"
-
-
-def _as_item(given: Any, is_known: Callable[[Hashable], bool]) -> Any:
-    """A value of a mapping, or an entry of a list."""
-    if isinstance(given, str) and is_known(given):
-        return Named(given)
-    if hasattr(given, "shape"):
-        return given
-    if not pd.api.types.is_list_like(given):
-        return np.array(given)
-    if isinstance(given, Mapping):
-        return pd.Series(given)
-    return pd.Index(list(given), tupleize_cols=False)
-
-
-def _from_list(given: Any, size: int, is_known: Callable[[Hashable], bool]) -> list[Item]:
-    """Names and covariates, or else the rows of an array."""
-    if len(given) == size and size:
-        head = list(given)[: MOST_COLUMNS + 1] if size <= MOST_COLUMNS else [next(iter(given))]
-        are_names = all(is_name(one) and is_known(one) for one in head)
-        if not (are_names and len(set(given)) == size):
-            if np.ndim(head[0]) == 0:
-                return [(getattr(given, "name", None), _as_item(given, is_known))]
-            if not isinstance(head[0], pd.Series | pd.DataFrame | xr.DataArray):
-                return [(None, column.array) for _, column in pd.DataFrame(list(given)).items()]
-    items: list[Item] = []
-    for one in given.tolist() if hasattr(given, "tolist") else given:
-        if isinstance(one, int | float) and not is_known(one):
-            return [(None, _as_item(given, is_known))]  # values, of the wrong length
-        is_values = isinstance(one, list | range)
-        items += [(None, _as_item(one, is_known))] if is_values else _unpack(one, size, is_known)
-    return items
-
-
-def _from_array(given: Any) -> list[Item]:
-    if names := getattr(given.dtype, "names", None):
-        return [(name, given[name]) for name in names]
-    if given.ndim == 2 and given.shape[1] > MOST_COLUMNS:
-        raise _too_many(given.shape[1], f", as its shape is {given.shape}")
-    if given.ndim == 2:
-        given = np.asarray(given) if isinstance(given, np.matrix) else given
-        return [(None, given[:, column]) for column in range(given.shape[1])]
-    return [(None, given)]
 
 
 def _flat(given: Any) -> values.Column:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from varaccessor._lazy import cached_property
-from varaccessor._typing import Bools, Ints
+from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import DAYS_PER_YEAR, LONG, Design, boundaries, offsets
 from varaccessor.kernels import ordering
 from varaccessor.labels.axis import Axis, as_index

@@ -12,7 +12,8 @@ import xarray as xr
 
 from varaccessor._typing import Ints
 from varaccessor.labels.axis import as_index
-from varaccessor.labels.covariates import Covariate, Covariates, Named, check_rows
+from varaccessor.labels.covariate_forms import Named, check_rows
+from varaccessor.labels.covariates import Covariate, Covariates
 from varaccessor.labels.matching import align, match
 from varaccessor.labels.naming import label_text
 from varaccessor.labels.pandas.names import Names, level_values

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from varaccessor.labels import values
-from varaccessor.labels.covariates import Covariate, Named, check_rows
+from varaccessor.labels.covariate_forms import Named, check_rows
+from varaccessor.labels.covariates import Covariate
 from varaccessor.labels.matching import align
 from varaccessor.labels.xarray.keys import Labelled, is_known, labels_of, pandas_index
 
