@@ -15,7 +15,7 @@ import xarray as xr
 from distributed.shuffle._rechunk import P2PRechunkLayer
 
 from benchmarks.cluster import CALLS, open_archive, small_cluster, worker_ids, write_archive
-from varaccessor import DiffvarWarning
+from varaccessor import DiffvarWarning, Fit
 
 PATIENCE = 300
 """Seconds, so that a cluster that never recovers fails the test and does not hang it."""
@@ -60,6 +60,22 @@ def test_the_map_equals_the_one_in_memory(archive, client, small_chunks, call):
     expected = call(archive.compute(scheduler="sync").diffvar)
     xr.testing.assert_allclose(lazy.compute(), expected, rtol=1e-9, atol=0)
     assert worker_ids(client) == workers
+
+
+def test_a_fit_stays_on_the_workers_and_scores_new_maps(archive, client, small_chunks):
+    cube = archive["sst"].isel(lat=slice(6))
+    options = {"noise": "independent", "trend": "linear"}
+
+    def scores(cube, hold):
+        own = {"east": cube.roll(lon=1), "mean": cube.mean(["lat", "lon"])}
+        return hold(cube[:100].diffvar.fit("time", covariates=own, **options)).score(
+            cube[100:], own
+        )
+
+    expected = scores(cube.compute(scheduler="sync"), lambda fit: fit)
+    assert expected.count() > expected.size / 4
+    for hold in (Fit.persist, Fit.compute):
+        xr.testing.assert_allclose(scores(cube, hold).compute(), expected, atol=1e-4)
 
 
 def test_chunks_of_a_large_cube_stay_small_on_their_way(client):

@@ -28,7 +28,7 @@ def test_a_curve_at_the_rows_is_the_curve_at_each_rows_x(name):
 
     indexed = long.set_index(["site", "member", "x"])
     cube = getattr(indexed["y"].to_xarray().diffvar, name)("x", group="member", at="rows")
-    flat = cube.to_dataframe() if isinstance(cube, xr.Dataset) else cube.to_series()
+    flat = cube.to_dataframe()[rows.columns] if isinstance(cube, xr.Dataset) else cube.to_series()
     assert_allclose(flat.loc[indexed.index], rows)
 
 

@@ -75,7 +75,7 @@ def load_fits(fits: list[LazyFits], persist: bool, options: dict[str, Any]) -> l
     if persist:
         arrays = dask.persist(*(one.blocks for one in fits), **options)
         return [replace(one, blocks=array) for one, array in zip(fits, arrays, strict=True)]
-    delayed = (list(np.ravel(one.blocks.to_delayed(optimize_graph=False))) for one in fits)
+    delayed = (list(np.ravel(one.blocks.to_delayed())) for one in fits)
     computed = dask.compute(*delayed, **options)
     return [one.joined(kept) for one, kept in zip(fits, computed, strict=True)]
 
