@@ -18,10 +18,6 @@ import varaccessor
 from benchmarks.markdown import header, row
 from benchmarks.noise_models import HELD_OUT_NOISES, HELD_OUT_TRENDS, NOISES, TRENDS, arma, wave
 from benchmarks.warning_rates import one_by_one, rate
-from varaccessor.engine.design import Design
-from varaccessor.stats.model.ambiguity import is_ambiguous
-from varaccessor.stats.model.fit import fit_means
-from varaccessor.stats.model.specification import Model
 
 CORRELATED = {"noise": "correlated", "progress": False}
 ALL_NOISES, ALL_TRENDS = NOISES | HELD_OUT_NOISES, TRENDS | HELD_OUT_TRENDS | {"wave": wave}
@@ -148,9 +144,8 @@ def ambiguity(runs: int) -> None:
     for n, noise in product((100, 250), ("0", "0.6", "0.8", "scan")):
         shares = []
         for trend in trends:
-            values, design = simulate(n, noise, trend, runs)[0].to_numpy(), np.arange(float(n))
-            fits = fit_means(Model("correlated"), Design.single(design), values)
-            shares.append(f"{sum(is_ambiguous(fit).sum() for fit in fits) / runs:.2f}")
+            cube = simulate(n, noise, trend, runs)[0]
+            shares.append(f"{rate(one_by_one(cube), noise='correlated'):.2f}")
         row(n, noise, *shares)
 
 

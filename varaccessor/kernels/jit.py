@@ -46,3 +46,28 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
 def inline(function: Function) -> Function:
     """A helper that is pasted into its callers, so that their loops still vectorise."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    return _compiled(function, _OPTIONS | _where_known(_nrt=False, no_cfunc_wrapper=True))
+
+
+def step(function: Function, **options: Any) -> Function:
+    """A part of lean kernels, which Python never calls."""
+    options |= _where_known(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+    return cast(Function, numba.njit(**_OPTIONS | options)(function))
+
+
+def summing_step(function: Function) -> Function:
+    """A step whose sums may be reordered."""
+    return step(function, fastmath={"contract", "reassoc"})
+
+
+def _where_known(**options: bool) -> dict[str, Any]:
+    """These only save time, so a numba that lacks one does without it."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}

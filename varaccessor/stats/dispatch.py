@@ -19,19 +19,19 @@ from varaccessor.stats.repeated.moving_together import assuming_independent_memb
 
 # The first of each is the default, which takes every model.
 BANDS = {
-    "calibrated": "model.penalized.calibrated_band",
+    "calibrated": "model.tasks.band",
     "bootstrap": "published.song_yang.bootstrap_band",
     "linear": "published.song_yang.linear_band",
     "constant": "published.song_yang.constant_band",
 }
 FUNCTIONS = {
-    "penalized": "model.penalized.penalized_curve",
+    "penalized": "model.tasks.curve",
     "spline": "published.song_yang.spline_curve",
     "kernel": "published.kim_zhu.kernel_curve",
     "local_variogram": "published.kim_zhu.corrected_curve",
     "fourier": "published.fourier.fourier_curve",
 }
-TESTS = {"score": "model.penalized.score_test", "band": "published.song_yang.band_test"}
+TESTS = {"score": "model.tasks.test", "band": "published.song_yang.band_test"}
 
 
 def estimate(
@@ -47,7 +47,9 @@ def estimate(
             f"interval={interval!r} holds for estimates from differences only. "
             f"Leave it out: {call.changed()}."
         )
-    return _under_model(call, task, "record", float(level), robust=estimator.robust)
+    if call.model.needs_reml:
+        return factory("model.tasks.record")(call, level)
+    return _by_differences(call, task, estimator.robust)
 
 
 def snr(call: Call, method: str) -> Task:
@@ -56,33 +58,49 @@ def snr(call: Call, method: str) -> Task:
     if method not in ("gsj", "auto"):
         call.model.refuse_for(call.name, method)
         call = replace(call, excluded=("method",))
-    return _under_model(call, task, "snr", robust=estimator.robust)
+    if call.model.needs_reml:
+        return factory("model.tasks.snr")(call)
+    return _by_differences(call, task, estimator.robust)
 
 
 def band(
-    call: Call, method: str, settings: dict[str, Any], level: float, simultaneous: bool, rng: Seed
+    call: Call,
+    method: str,
+    settings: dict[str, Any],
+    level: float,
+    simultaneous: bool,
+    rng: Seed,
+    against: str | None = None,
+    levels: tuple[float, ...] | None = None,
 ) -> Task:
-    seed = options.seed(rng)
-    common = {"confidence_level": level, "simultaneous": simultaneous, "rng": seed}
-    task = _build(call, BANDS, method, settings, common)
-    return _under_model(call, task, "band", float(level), simultaneous, seed)
+    common = {"confidence_level": level, "simultaneous": simultaneous, "rng": options.seed(rng)}
+    return _build(call, BANDS, method, settings, common | {"against": against, "levels": levels})
 
 
-def function(call: Call, method: str, settings: dict[str, Any]) -> Task:
-    if method == "local_variogram":
-        return _kim_and_zhu(call, settings)
-    task = _build(call, FUNCTIONS, method, settings, {})
-    return _under_model(call, task, "curve") if method == "penalized" else task
+def function(
+    call: Call,
+    method: str,
+    settings: dict[str, Any],
+    against: str | None = None,
+    levels: tuple[float, ...] | None = None,
+) -> Task:
+    common: dict[str, Any] = {"against": against, "levels": levels}
+    model = call.model
+    if method == "local_variogram" and model.trend in ("smooth", "linear", "constant"):
+        # Kim and Zhu's curve is for correlated noise, and has these trends as its own option.
+        call = replace(call, model=replace(model, noise="independent", trend="smooth"))
+        common["trend"] = model.trend
+    return _build(call, FUNCTIONS, method, settings, common)
 
 
-def test(call: Call, method: str, settings: dict[str, Any], rng: Seed) -> Task:
-    seed = options.seed(rng)
-    return _under_model(call, _build(call, TESTS, method, settings, {"rng": seed}), "test", seed)
+def test(
+    call: Call, method: str, settings: dict[str, Any], rng: Seed, against: str | None = None
+) -> Task:
+    return _build(call, TESTS, method, settings, {"rng": options.seed(rng), "against": against})
 
 
 def standardize(call: Call) -> Task:
-    task = factory("model.penalized.standardize")(outliers=call.model.outliers)
-    return _under_model(call, task, "standardized")
+    return factory("model.tasks.standardize")(call)
 
 
 def factory(path: str) -> Callable[..., Task]:
@@ -100,33 +118,24 @@ def _build(
 ) -> Task:
     options.one_of("method", method, methods)
     if method == next(iter(methods)):
-        common = common | {"outliers": call.model.outliers}
-        return options.call(method, factory(methods[method]), settings, **common)
+        return options.call(method, factory(methods[method]), settings, call=call, **common)
+    if common["against"] is not None:
+        raise ValueError(
+            f"method={method!r} gives the noise along x only. Leave out method=: "
+            f"{call.changed(against=common['against'])}."
+        )
     call.model.refuse_for(call.name, method)
     task = options.call(method, factory(methods[method]), settings, **common)
     if methods is FUNCTIONS:
         return task
     without = dict.fromkeys(["method", *settings])
     advice = call.advice("Use the default method, which allows for that: {call}.", **without)
-    return assuming_independent_members(task, advice)
+    call = replace(call, excluded=tuple(without))
+    return Checks(call).around(assuming_independent_members(task, advice))
 
 
-def _kim_and_zhu(call: Call, settings: dict[str, Any]) -> Task:
-    """Their curve is for correlated noise, and has the three named trends as its own option."""
-    model, method = call.model, "local_variogram"
-    is_named = isinstance(model.trend, str)
-    rest = replace(model, noise="independent", trend="smooth" if is_named else model.trend)
-    rest.refuse_for(call.name, method)
-    return options.call(method, factory(FUNCTIONS[method]), settings, trend=model.trend)
-
-
-def _under_model(
-    call: Call, task: Task, reading: str, *settings: Any, robust: bool = False
-) -> Task:
-    """``task`` is the call's answer for independent noise about a smooth trend."""
-    model = call.model
-    if model.needs_reml:
-        return factory("model.tasks.by_reml")(call, task, reading, *settings)
-    if model.arguments:
-        return factory("model.tasks.on_cleaned_data")(call, task)
-    return Checks(call, robust).around(task)
+def _by_differences(call: Call, task: Task, robust: bool) -> Task:
+    task = Checks(call, robust).around(task)
+    return (
+        task if call.model.is_default else factory("model.differences.on_cleaned_data")(call, task)
+    )

@@ -48,6 +48,12 @@ def level(confidence_level: Any) -> float:
     return float(confidence_level)
 
 
+def probability(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name}={value!r} is out of range. Give a number from 0 to 1.")
+    return float(value)
+
+
 def seed(rng: Seed) -> int:
     """One seed for the whole call. Every series starts from it, so none depends on another."""
     if is_integer(rng) and rng >= 0:  # type: ignore[operator]
@@ -78,10 +84,12 @@ def _has_distinct(minimum: int, merged: bool, design: Design) -> Bools:
     return design.longest(design.distinct) >= minimum
 
 
-def call(method: str, factory: Callable[..., Built], given: dict[str, Any], **common: Any) -> Built:
+def call(
+    method: str, factory: Callable[..., Built], given: dict[str, Any], /, **common: Any
+) -> Built:
     """Call a method's factory with the user's options, and those ``common`` ones that it takes."""
     accepted = inspect.signature(factory).parameters
-    for name in given.keys() - accepted:
+    for name in given.keys() - (accepted.keys() - common.keys()):
         own = [option for option in accepted if option not in common]
         takes = f"It takes {', '.join(own)}." if own else "It takes none."
         raise TypeError(f"method={method!r} has no option {name!r}. {takes}")

@@ -86,7 +86,9 @@ def test_jumps_lead_to_robust_or_to_a_trend_for_each_level():
     series = pd.Series(WHITE + 60 * (X >= 200))
     _, record = follow(series, "estimate()", r"(estimate\(method='robust'\))")
     assert record["variance"] == pytest.approx(1, abs=0.2)
-    assert "pass those labels as group=" in told(series.diffvar.variance_band)[1][0]
+    advice, band = follow(series, "variance_band()")
+    assert advice == "variance_band(breaks='auto')"
+    assert band["variance"].max() < 1.5
     assert series.diffvar.variance_band(group=X >= 200)["variance"].max() < 1.5
 
 

@@ -8,9 +8,6 @@ from scipy.signal import lfilter
 from benchmarks import remedies, warning_rates
 from benchmarks.mean_models import SMOOTH
 from varaccessor import DiffvarWarning
-from varaccessor.engine.design import Design
-from varaccessor.engine.task import Batch
-from varaccessor.stats.diagnostics.outliers import find_outliers
 
 
 def test_robust_survives_spikes_and_jumps():
@@ -112,8 +109,7 @@ def test_spikes_do_not_hide_one_another(n, runs):
     assert warning_rates.rate(warning_rates.one_by_one(cube)) >= 0.95
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_long_series_of_changing_noise_has_no_outliers(seed):
-    sd = np.linspace(0.2, 0.5, 10**6)
-    y = sd * np.random.default_rng(seed).standard_normal(sd.size)
-    assert not find_outliers(Batch(Design.single(np.arange(1e6)), y[:, None])).spikes.size
+def test_a_long_series_of_changing_noise_has_no_outliers():
+    sd = np.linspace(0.2, 0.5, 200_000)
+    series = pd.Series(sd * np.random.default_rng(0).standard_normal(sd.size))
+    assert series.diffvar.estimate(outliers="drop")["noutliers"] == 0

@@ -149,10 +149,11 @@ def test_members_keep_their_own_trends_and_the_band_is_of_their_mean():
         1, abs=0.2
     )
     band = frame.diffvar.trend_band(group="columns")
-    truth = np.sin(x / 40) + frame.sub(np.sin(x / 40), axis=0).stack().mean()
+    truth = np.sin(x / 40) + 3.5
     assert (band["lower"] < truth).all()
     assert (truth < band["upper"]).all()
-    assert (band["upper"] - band["lower"]).median() < 1.2
+    # The offsets are a sample: Student's interval for their mean is 4.1 wide.
+    assert 4 < (band["upper"] - band["lower"]).median() < 4.8
 
 
 def test_lazy_equals_memory():
@@ -167,7 +168,8 @@ def test_a_wave_in_slow_noise_is_called_ambiguous_and_the_advice_settles_it():
     cube, _ = study.simulate(100, "0.6", "wave", 32)
     with pytest.warns(DiffvarWarning, match="cannot be told apart.*trend=") as caught:
         assert cube.diffvar.estimate("x", **CORRELATED)["variance"].median() > 1.4
-    advice = re.search(r"estimate\(.*?\)", str(caught[0].message))[0]
+    advice = re.findall(r"estimate\(.*?\)", str(caught[0].message))[1]
+    assert caught[0].message.suggestion == {"trend": "linear"}
     assert eval(f"cube.diffvar.{advice}")["variance"].median() == pytest.approx(1, abs=0.25)
 
 

@@ -9,7 +9,7 @@ from varaccessor.engine.design import Duration
 from varaccessor.engine.finding import Advice
 from varaccessor.stats.model.specification import Model
 
-_MODEL_ORDER = ("noise", "period", "trend", "outliers")
+_MODEL_ORDER = ("noise", "period", "trend", "outliers", "covariates", "breaks", "variance_period")
 _MOST_WRITTEN = 8
 
 
@@ -30,7 +30,8 @@ class Call:
     def changed(self, **keywords: Any) -> str:
         """The call as source text, with these keywords. None leaves one out."""
         values = self.model.arguments | keywords
-        sources = dict(self.arguments) | {name: _source(value) for name, value in values.items()}
+        sources = dict(self.arguments + self.model.given)
+        sources |= {name: _source(value) for name, value in values.items()}
         kept = [name for name in sources if values.get(name, ...) is not None]
         kept.sort(key=lambda name: _MODEL_ORDER.index(name) if name in _MODEL_ORDER else -1)
         positional = [sources[name] for name in kept if name == "dim"]

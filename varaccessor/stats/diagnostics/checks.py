@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from varaccessor._typing import Bools, Floats, Ints
+from varaccessor._typing import Bools, Floats
 from varaccessor.engine.design import Design
 from varaccessor.engine.finding import NO_ADVICE, Advice, Finding
 from varaccessor.engine.report import FALSE_ALARM
@@ -18,7 +19,7 @@ from varaccessor.engine.task import Batch, Results, Task
 from varaccessor.stats.diagnostics.autocorrelation import LEAST_POINTS, autocorrelation_pvalue
 from varaccessor.stats.diagnostics.call import Call
 from varaccessor.stats.diagnostics.cycles import fit_cycles
-from varaccessor.stats.diagnostics.outliers import Outliers, around, find_outliers
+from varaccessor.stats.diagnostics.outliers import Outliers, clear_steps, gross_outliers
 from varaccessor.stats.diagnostics.periods import Period, find_periods, is_harmonic
 from varaccessor.stats.diagnostics.runs import Run, runs_of
 from varaccessor.stats.rounding import is_rounding
@@ -26,7 +27,8 @@ from varaccessor.stats.scalar.residual_moments import residual_moments
 from varaccessor.stats.tuning import diagnostics as tuning
 from varaccessor.stats.units import in_unit_range
 
-OUTLIERS = Finding("outliers", "Outliers or jumps clearly inflate the noise variance.")
+OUTLIERS = Finding("outliers", "Outliers clearly inflate the noise variance.")
+STEP = Finding("step", "The level has a clear step, which counts as trend or as noise.")
 CYCLE = Finding("cycle", "The series has a cycle, which counts as noise unless period= names it.")
 AUTOCORRELATED = Finding(
     "autocorrelation",
@@ -56,43 +58,65 @@ class Checks:
         sample = batch.report.sample(batch.shape)
         chosen = sample | self._suspects(batch)
         batch.report.diagnose(OUTLIERS, np.where(chosen, np.nan, 1.0))
-        for series, column in np.argwhere(chosen).tolist():
-            design, rows = batch.design.part(series, series + 1)
+        places, series = [], []
+        for number, column in np.argwhere(chosen).tolist():
+            design, rows = batch.design.part(number, number + 1)
             one = Batch(design, in_unit_range(batch.y[rows, column : column + 1]))
-            if is_rounding(np.std(one.y, keepdims=True), one).all():
-                continue
-            pvalues, advice = self._examine(one)
-            report = batch.report.select([series], [column])
+            if not is_rounding(np.std(one.y, keepdims=True), one).all():
+                places.append((number, column))
+                series.append(one)
+        for place, one, outliers in zip(places, series, self._outliers(series), strict=True):
+            if sample[place] or outliers.rows.size:
+                pvalues, advice = self._examine(one, outliers)
+            else:
+                pvalues, advice = {OUTLIERS: 1.0}, NO_ADVICE
+            report = batch.report.select(*([part] for part in place))
             for cause, pvalue in pvalues.items():
-                if sample[series, column] or cause == OUTLIERS:
+                if sample[place] or cause == OUTLIERS:
                     report.diagnose(cause, pvalue, advice, sampled=not batch.report.examines_all)
+
+    def _outliers(self, series: list[Batch]) -> list[Outliers]:
+        """Those that add a share of the variance, or more than its standard error, to the estimate.
+
+        A curve is spoilt near an outlier, however long the series.
+        """
+        if self.call.model.drops_outliers:
+            return [Outliers()] * len(series)
+        rows = np.array([len(one.y) for one in series])
+        least = np.minimum(tuning.MATERIAL * rows, 2 * np.sqrt(rows))
+        least = np.minimum(least, tuning.LOCALLY_MATERIAL) if self._is_curve else least
+        return gross_outliers(self.call.model, series, least)
 
     def _suspects(self, batch: Batch) -> Bools:
         suspects = np.zeros(batch.shape, bool)
-        if self._keeps_outliers and not batch.report.examines_all:
+        if not (self.robust or self.call.model.drops_outliers or batch.report.examines_all):
             largest = np.nan_to_num(residual_moments(batch).largest).ravel()
             worst = np.argsort(-largest, kind="stable")[:_SUSPECTS]
             rows = np.broadcast_to(batch.design.nobs[:, None], batch.shape).ravel()[worst]
             suspects.flat[worst] = largest[worst] > np.minimum(_SUSPECT_SQUARE, rows / 2)
         return suspects
 
-    @property
-    def _keeps_outliers(self) -> bool:
-        return not (self.robust or self.call.model.drops_outliers)
-
-    def _examine(self, series: Batch) -> tuple[dict[Finding, float], Advice]:
+    def _examine(self, series: Batch, outliers: Outliers) -> tuple[dict[Finding, float], Advice]:
         """The evidence for each cause, and one piece of advice that deals with them all."""
         model, design = self.call.model, series.design
-        is_short = design.run_sizes.max() < LEAST_POINTS
-        outliers = find_outliers(series.merged if is_short else series)
-        runs = runs_of(series if is_short else _without(series, outliers))
-        periods = _new_periods(runs[0], design, model.period_lengths(design))
+        known, runs = model.period_lengths(design), runs_of(_without(series, outliers))
+        periods = _new_periods(runs[0], design, known)
+        if outliers.rows.size:  # a sharp cycle looks like spikes, and goes with them
+            periods = periods or _new_periods(runs_of(series)[0], design, known)
+            if periods and design.run_sizes.max() >= LEAST_POINTS:
+                (outliers,) = self._outliers([_less_cycles(series, periods)])
+                runs = runs_of(_without(series, outliers))
         changes: dict[str, Any] = {}
         pvalues, with_cycles = {}, runs
         if periods:
             runs, shares = _without_cycles(runs, periods, 4 if self._is_curve else 2)
-            if not is_short and outliers.pvalue < FALSE_ALARM:  # a sharp cycle looks like spikes
-                outliers = find_outliers(_less_cycles(series, periods))
+        pvalues[STEP], steps = self._steps(runs)
+        if steps.size:
+            runs, with_cycles, changes["breaks"] = (
+                _cut(runs, steps),
+                _cut(with_cycles, steps),
+                "auto",
+            )
         if model.trend == "smooth" and not model.is_correlated:
             pvalues[AUTOCORRELATED] = autocorrelation_pvalue(runs)
             is_trend_like = bool(periods) and shares[1].max() < tuning.MATERIAL
@@ -110,49 +134,54 @@ class Checks:
             if material:
                 changes["period"] = self._periods(design, material)
                 pvalues[CYCLE] = min(period.pvalue for period in material)
-        is_material = outliers.excess > tuning.MATERIAL * design.x.size or self._is_local(outliers)
-        pvalues[OUTLIERS] = outliers.pvalue if is_material and not self.robust else 1.0
-        if model.drops_outliers and not outliers.jumps.size:
-            pvalues[OUTLIERS] = 1.0
-        return pvalues, self._advice(changes, outliers if pvalues[OUTLIERS] < FALSE_ALARM else None)
+        pvalues[OUTLIERS] = 1.0 if self.robust else outliers.pvalue
+        if pvalues[OUTLIERS] < FALSE_ALARM or (self.robust and changes):
+            changes["outliers"] = "drop"
+        return pvalues, self._advice(changes)
+
+    def _steps(self, runs: list[Run]) -> tuple[float, Floats]:
+        """Sought in the longest member, unless the call seeks them or leaves them out itself."""
+        model = self.call.model
+        if self.robust or model.breaks == "auto" or self.call.name == "change_points":
+            return 1.0, np.empty(0)
+        pvalue, steps = clear_steps(model, runs[0])
+        is_doubtful = steps.size and not model.is_correlated
+        if is_doubtful and autocorrelation_pvalue(_cut(runs, steps)) < FALSE_ALARM:
+            return clear_steps(replace(model, noise="correlated"), runs[0])
+        return pvalue, steps
 
     @property
     def _is_curve(self) -> bool:
-        return self.call.name not in ("estimate", "snr")
-
-    def _is_local(self, outliers: Outliers) -> bool:
-        """A curve is spoilt near an outlier, however long the series."""
-        return self._is_curve and outliers.excess > tuning.LOCALLY_MATERIAL
+        return self.call.name not in ("estimate", "snr", "slope")
 
     def _periods(self, design: Design, found: list[Period]) -> Any:
         new = [spell(design, period.length, period.tolerance / 3) for period in found]
         periods = [*self.call.model.periods, *new]
         return periods[0] if len(periods) == 1 else periods
 
-    def _advice(self, changes: dict[str, Any], outliers: Outliers | None) -> Advice:
-        if outliers is not None and outliers.spikes.size and not self.call.model.drops_outliers:
-            changes["outliers"] = "drop"
-        if self.robust and changes:
-            changes["outliers"] = "drop"
-        advice, more = self.call.advice(**changes) if changes else NO_ADVICE, ""
-        if outliers is not None and self.call.name == "estimate" and not self.call.model.arguments:
-            if outliers.jumps.size or changes.keys() == {"outliers"}:
-                more = "robust() and estimate(method='robust') leave out spikes and jumps."
-                advice = advice if changes else Advice.of("", method="robust")
-        elif outliers is not None and outliers.jumps.size:
-            more = "Label the stretches between jumps, and pass those labels as group=."
-        return replace(advice, text=f"{advice.text} {more}".strip())
+    def _advice(self, changes: dict[str, Any]) -> Advice:
+        advice = self.call.advice(**changes) if changes else NO_ADVICE
+        is_plain = self.call.name == "estimate" and self.call.model.is_default and not self.robust
+        if is_plain and changes and changes.keys() <= {"outliers", "breaks"}:
+            more = "robust() and estimate(method='robust') leave out spikes and jumps."
+            return replace(advice, text=f"{advice.text} {more}")
+        return advice
 
 
 def _without(series: Batch, outliers: Outliers) -> Batch:
-    """Without the spikes, and with a new run after each jump. Both would look like correlation."""
-    if outliers.pvalue >= FALSE_ALARM:
+    """Spikes would look like correlation."""
+    if not outliers.rows.size:
         return series
-    design = series.design
-    dropped = around(np.append(outliers.spikes, outliers.jumps), design.x.size)
-    kept = np.delete(np.arange(design.x.size), dropped)
-    runs: Ints = np.unique(np.searchsorted(kept, np.append(design.runs, outliers.jumps)))
-    return Batch(design.take(kept, runs, np.array([0, runs.size - 1])), series.y[kept])
+    kept = np.delete(np.arange(len(series.y)), outliers.rows)
+    return Batch(
+        series.design.take(kept, np.searchsorted(kept, series.design.runs)), series.y[kept]
+    )
+
+
+def _cut(runs: list[Run], steps: Floats) -> list[Run]:
+    """And so would steps."""
+    edges = pairwise([-np.inf, *steps, np.inf])
+    return [run.rows((run.x >= low) & (run.x < high)) for low, high in edges for run in runs]
 
 
 def _new_periods(run: Run, design: Design, known: tuple[float, ...]) -> list[Period]:

@@ -1,157 +1,134 @@
 """The noise models that the fit averages over, and their prior.
 
-Each is a stationary process in continuous time plus white noise, so it holds at any x. At a lag τ,
-in typical steps, its correlation is exp(-decay τ) (share cos ωτ + slope sin(ωτ) / ω). An imaginary
-ω makes that a sum of two exponentials.
+Each is a stationary process in continuous time plus white noise, so it holds at any x.
+``kernels/statespace.py`` gives its correlation in terms of the four numbers here.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
-from functools import lru_cache
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from varaccessor._typing import Floats, Ints
+from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.stats.tuning import model as tuning
 
-# With these steps, the points of a Kronecker sequence fill a cube evenly.
-_IRRATIONALS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, (13**0.5 - 3) / 2])
 _LEAST_NUGGET = 1e-10
-_LEAST_PERSISTENCE = 0.65
-# A long series shows noise whose time scale is up to this share of its length.
-_LONGEST_SCALE = 1 / 15
+_LEAST_CORRELATION = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class NoiseModels:
-    """Each array has an entry for each model."""
+class Noise(NamedTuple):
+    """Arrays of one shape, with an entry for each model. Lags are in typical steps."""
 
     decay: Floats
-    frequency: np.ndarray
+    bend: Floats
     share: Floats
-    slope: Floats
-    prior: Floats
+    skew: Floats
 
-    def __len__(self) -> int:
-        return self.decay.size
+    def correlation(self, lag: Floats | float) -> Floats:
+        return self._at(lag)[0]
 
-    def take(self, which: Ints) -> "NoiseModels":
-        return NoiseModels(*(getattr(self, part.name)[which] for part in fields(self)))
+    def spectrum(self, step: Floats | float, frequency: Floats | float = 0.0) -> Floats:
+        """Of readings ``step`` apart, scaled to be 1 for white noise. At 0 it is Σ correlations."""
+        (first, cosine), shrink = self._at(step), np.exp(-2 * self.decay * step)
+        z = np.exp(1j * frequency * step)
+        later = (first - shrink * self.share * z) * z / (1 - (2 * cosine - shrink * z) * z)
+        return np.maximum(1 + 2 * later.real, 1e-6)
 
     @property
-    def loadings(self) -> Floats:
-        return np.column_stack([self.share, self.slope]) * (1 - _LEAST_NUGGET)
+    def memory(self) -> Floats:
+        """The time in which the slowest part falls to 1/e."""
+        return 1 / (self.decay - np.sqrt(np.maximum(self.bend, 0.0)))
 
-    def transitions(self, lags: Floats) -> Floats:
-        """The state's transition matrix, flattened, by model and lag."""
-        decay, turn = self.decay[:, None], 1j * self.frequency[:, None]
-        ahead, behind = np.exp((turn - decay) * lags), np.exp((-turn - decay) * lags)
-        cosine = (ahead + behind).real / 2
-        sine = ((ahead - behind) / np.where(turn == 0, 1, 2 * turn)).real
-        return np.stack([cosine, sine, (turn * turn).real * sine, cosine], axis=-1)
-
-    def correlation(self, lag: float) -> Floats:
-        return (self.transitions(np.array([lag]))[:, 0, :2] * self.loadings).sum(axis=1)
+    def _at(self, lag: Floats | float) -> tuple[Floats, Floats]:
+        root = np.sqrt(np.abs(self.bend)) + 1e-7
+        fall, is_swinging = np.exp(-self.decay * lag), self.bend < 0
+        slow, fast = np.exp((root - self.decay) * lag), np.exp((-root - self.decay) * lag)
+        cosine = np.where(is_swinging, fall * np.cos(root * lag), (slow + fast) / 2)
+        sine = np.where(is_swinging, fall * np.sin(root * lag), (slow - fast) / 2) / root
+        return self.share * cosine + self.skew * sine, cosine
 
 
-def concatenate(sets: Sequence[NoiseModels]) -> NoiseModels:
-    names = [part.name for part in fields(NoiseModels)]
-    return NoiseModels(*(np.concatenate([getattr(one, name) for one in sets]) for name in names))
-
-
-def autoregressive(phi: Floats, share: Floats | float = 1.0) -> NoiseModels:
+def autoregressive(phi: Floats, share: Floats | float = 1.0) -> Noise:
     """AR(1) with this ``share`` of the variance, and white noise with the rest."""
-    decay, ones = -np.log(np.maximum(np.abs(phi), 1e-9)), np.ones(phi.size)
-    return NoiseModels(decay, np.pi * (phi < 0) + 0j, share * ones, 0 * ones, ones)
+    decay = -np.log(np.maximum(np.abs(phi), _LEAST_CORRELATION))
+    return Noise(decay, np.where(phi < 0, -(np.pi**2), 0.0), share + 0 * phi, 0 * phi)
 
 
-WHITE = autoregressive(np.zeros(1), 0.0)
-# Enough for a first fit. They keep some white noise, as tied x need.
-PILOTS = autoregressive(np.array([0.0, 0.6, 0.95]), np.array([0.0, 0.9, 0.95]))
-
-# A family maps points of the unit cube, and the largest correlation, to models and prior densities.
-Layout = Callable[[Floats, float], tuple[NoiseModels, Floats]]
+def white(shape: tuple[int, ...]) -> Noise:
+    return autoregressive(np.zeros(shape), 0.0)
 
 
-def _flat(u: Floats, lowest: float, highest: float) -> tuple[Floats, Floats]:
+def _flat(u: Floats, lowest: float, highest: Floats | float) -> tuple[Floats, Floats]:
     """A correlation with a flat prior, and its density. Points crowd where data can tell most."""
     low, high = np.arctanh(lowest), np.arctanh(highest)
     value = np.tanh(low + u * (high - low))
     return value, (1 - value**2) * (high - low) / (highest - lowest)
 
 
-def _ar1(u: Floats, most: float) -> tuple[NoiseModels, Floats]:
+def _ar1(u: Floats, most: Floats) -> tuple[Noise, Floats]:
     phi, density = _flat(u[0], -0.75, most)
     return autoregressive(phi), density
 
 
-def _ar1_plus_white(u: Floats, most: float) -> tuple[NoiseModels, Floats]:
+def _ar1_plus_white(u: Floats, most: Floats) -> tuple[Noise, Floats]:
     (phi, first), (signed, second) = _flat(u[0], 0.4, most), _flat(u[1], -0.9, most)
     return autoregressive(phi, (1 + signed) / 2), first * second
 
 
-def _ar2(u: Floats, most: float) -> tuple[NoiseModels, Floats]:
+def _ar2(u: Floats, most: Floats) -> tuple[Noise, Floats]:
     """From partial autocorrelations; the second is negative, so the noise is smooth or swings."""
     (rho, first), (damping, second) = _flat(u[0], 0.0, most), _flat(u[1], 1e-3, 0.9)
     radius = np.sqrt(damping)
     frequency = np.arccos(rho * (1 + damping) / (2 * radius) + 0j)
-    slope = ((rho / radius - np.cos(frequency)) / np.sinc(frequency / np.pi)).real
-    ones = np.ones(rho.size)
-    return NoiseModels(-np.log(radius), frequency, ones, slope, ones), first * second
+    skew = ((rho / radius - np.cos(frequency)) / np.sinc(frequency / np.pi)).real
+    return Noise(-np.log(radius), -(frequency**2).real, np.ones(rho.size), skew), first * second
 
 
-def _two_scales(u: Floats, most: float) -> tuple[NoiseModels, Floats]:
+def _two_scales(u: Floats, most: Floats) -> tuple[Noise, Floats]:
     """The sum of a slow and a fast AR(1)."""
     phi, density = _flat(u[0], 0.6, most)
-    slow, ones = -np.log(phi), np.ones(phi.size)
-    fast = 3 * slow * (2 / (3 * slow)) ** u[1]
-    half = (fast - slow) / 2
-    return NoiseModels(slow + half, 1j * half, ones, half * 1.8 * (u[2] - 0.5), ones), density
+    slow = -np.log(phi)
+    half = (3 * slow * (2 / (3 * slow)) ** u[1] - slow) / 2
+    return Noise(slow + half, half**2, np.ones(phi.size), half * 1.8 * (u[2] - 0.5)), density
 
 
-@dataclass(frozen=True)
-class Family:
-    name: str
-    layout: Layout
+class Family(NamedTuple):
+    layout: Callable[[Floats, Floats], tuple[Noise, Floats]]
+    """From points of the unit cube, and the largest correlation, to models and their densities."""
     dimensions: int
-    size: int
-    most: float
-    """The largest correlation."""
-    nugget: bool
-    """Whether a last dimension mixes white noise into each model."""
-
-    def points(self, count: int) -> Floats:
-        """Points spread evenly over the unit cube, by dimension and point."""
-        index = np.arange(count) + 0.5
-        return np.vstack([index / count, np.outer(_IRRATIONALS[: self.dimensions - 1], index) % 1])
-
-    def models(self, points: Floats, volume: Floats | float) -> NoiseModels:
-        """The models at some points, each of which stands for this ``volume`` of the cube."""
-        models, density = self.layout(points, self.most)
-        kept = np.sin(np.pi / 2 * points[-1]) ** 2 if self.nugget else 1.0
-        prior = tuning.FAMILY_PRIOR[self.name] * density * volume
-        return NoiseModels(
-            models.decay, models.frequency, models.share * kept, models.slope * kept, prior
-        )
+    has_nugget: bool = False
 
 
-def families(steps: float, tied: bool, trend_steps: float = np.inf) -> list[Family]:
-    """For a series that is this many steps long. Only white noise lets values at one x differ.
-
-    Where the user has said that waves of ``trend_steps`` are trend, noise cannot be slower.
-    """
-    # In octaves, so that series of about one length share their models.
-    longest = 2.0 ** np.floor(np.log2(max(steps, 1.0) * _LONGEST_SCALE))
-    most = max(tuning.MOST_PERSISTENCE, float(np.exp(-1 / longest)))
-    most = min(most, max(float(np.exp(-2 * np.pi / trend_steps)), _LEAST_PERSISTENCE))
-    return [
-        Family("ar1", _ar1, 1 + tied, 40, most, tied),
-        Family("ar1_plus_white", _ar1_plus_white, 2, 110 if tied else 55, most, False),
-        Family("ar2", _ar2, 2 + tied, 55, most, tied),
-        Family("two_scales", _two_scales, 3 + tied, 34, most, tied),
-    ]
+FAMILIES = {
+    "ar1": Family(_ar1, 1),
+    "ar1_plus_white": Family(_ar1_plus_white, 2, has_nugget=True),
+    "ar2": Family(_ar2, 2),
+    "two_scales": Family(_two_scales, 3),
+}
+DIMENSIONS = 4
+"""Three for a family's own parameters, and one that mixes in white noise, as tied x need."""
 
 
-@lru_cache(maxsize=16)
-def prior_grid(*chosen: Family) -> NoiseModels:
-    return concatenate([one.models(one.points(one.size), 1 / one.size) for one in chosen])
+def used_dimensions(tied: Bools) -> Bools:
+    """By series, family and dimension."""
+    used = np.zeros((tied.size, len(FAMILIES), DIMENSIONS), bool)
+    for number, family in enumerate(FAMILIES.values()):
+        used[:, number, : family.dimensions] = True
+        used[:, number, -1] = tied & (not family.has_nugget)
+    return used
+
+
+def from_cube(families: Ints, points: Floats, most: Floats, tied: Bools) -> tuple[Noise, Floats]:
+    """The models at some points, by series and point, and the logarithm of their prior density."""
+    numbers, density = np.empty((4, *families.shape)), np.empty(families.shape)
+    most = np.broadcast_to(most[:, None], families.shape)
+    for number, (name, family) in enumerate(FAMILIES.items()):
+        own = families == number
+        numbers[:, own], density[own] = family.layout(points[own].T, most[own])
+        density[own] *= tuning.FAMILY_PRIOR[name]
+    is_mixed = np.take_along_axis(used_dimensions(tied)[..., -1], families, axis=1)
+    numbers[2:] *= np.where(is_mixed, np.sin(np.pi / 2 * points[..., -1]) ** 2, 1.0)
+    numbers[2:] *= 1 - _LEAST_NUGGET
+    return Noise(*numbers), np.log(density)

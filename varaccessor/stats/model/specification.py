@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Literal
-
-import numpy as np
 
 from varaccessor.engine.design import Design, Duration
 from varaccessor.stats import options
 
 NOISES = ("independent", "correlated")
-TRENDS = ("smooth", "linear", "constant")
+TRENDS = ("smooth", "linear", "constant", "shared")
 OUTLIERS = ("keep", "drop")
 MOST_PERIODS = 5
+MOST_BREAKS = 10
+"""That ``breaks="auto"`` uses."""
+
+# A product of a few lengths must stay within float64.
+_LONGEST = 1e150
 
 Length = float | Duration
 
@@ -51,6 +54,11 @@ class Model:
                     "duration such as '30Y'."
                 )
             check_length("trend", self.trend, f"a duration such as '30Y', or one of {names}")
+        if self.trend == "shared" and self.periods:
+            raise ValueError(
+                "trend='shared' is a mean of any shape, so it holds the cycle already. "
+                "Leave out period=."
+            )
 
     @property
     def is_correlated(self) -> bool:
@@ -70,8 +78,12 @@ class Model:
 
     @property
     def needs_reml(self) -> bool:
-        """Whether it takes more than the default methods, on data without cycle and outliers."""
-        return self.is_correlated or self.trend != "smooth"
+        """Whether it takes more than differences, on data without cycle and outliers."""
+        return not replace(self, periods=(), outliers="keep").is_default
+
+    @property
+    def is_least_squares(self) -> bool:
+        return not self.is_correlated and self.trend in ("linear", "constant")
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -95,7 +107,8 @@ class Model:
 
     def refuse_for(self, call: str, method: str) -> None:
         """Raise unless every argument is at its default: a paper's method has its own model."""
-        if given := ", ".join(f"{name}={value!r}" for name, value in self.arguments.items()):
+        sources = {name: repr(value) for name, value in self.arguments.items()} | dict(self.given)
+        if given := ", ".join(f"{name}={source}" for name, source in sources.items()):
             raise ValueError(
                 f"method={method!r} has its own model of trend and noise, and cannot honour "
                 f"{given}. Leave out method=: {call}({given})."
@@ -108,7 +121,7 @@ def _as_given(periods: tuple[Length, ...]) -> Any:
 
 def check_length(name: str, value: Any, others: str) -> None:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (isinstance(value, Duration) or (is_number and 0 < float(value) < np.inf)):
+    if not (isinstance(value, Duration) or (is_number and 1 / _LONGEST < value < _LONGEST)):
         raise ValueError(
             f"{name}={value!r} is out of range. Give a positive length in the units of x, {others}."
         )

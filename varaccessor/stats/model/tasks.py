@@ -1,31 +1,31 @@
-"""The calls of the model as tasks: fitted by REML, or a default method on cleaned data."""
+"""The calls of the model as tasks: one fit, and a reader of it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
-from varaccessor._typing import Bools, Floats, Seed
-from varaccessor.engine.design import Design
-from varaccessor.engine.run import eligible
-from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
+from varaccessor._typing import Bools, Seed
+from varaccessor.engine.report import Report
+from varaccessor.engine.sample import Points, Reading, Sample
+from varaccessor.engine.task import Field, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.diagnostics.call import Call
-from varaccessor.stats.diagnostics.checks import Checks
-from varaccessor.stats.model.ambiguity import diagnose_fit
-from varaccessor.stats.model.cleaning import Part, find_outliers, without_cycle, without_outliers
-from varaccessor.stats.model.fit import fit_means
-from varaccessor.stats.model.pooling import pooled, pooled_design
+from varaccessor.stats.inference.estimate import RECORD
+from varaccessor.stats.inference.snr import SNR
+from varaccessor.stats.model import findings, ragged
+from varaccessor.stats.model.changes.breaks import find_breaks
 from varaccessor.stats.model.preconditions import preconditions
-from varaccessor.stats.model.results import Fitted
-from varaccessor.stats.model.specification import Length, check_length
-from varaccessor.stats.model.trend_band import TrendBand
-from varaccessor.stats.outputs import NOUTLIERS, TREND_DOF
-from varaccessor.stats.repeated.short_members import note_left_out
+from varaccessor.stats.model.readers import curves, estimate, predictions, rows, trend
+from varaccessor.stats.model.readers.test import score_test
+from varaccessor.stats.model.specification import MOST_BREAKS, Length, check_length
+from varaccessor.stats.model.state import State
+from varaccessor.stats.outputs import BAND, NOBS, NOUTLIERS, PVALUE, TREND_DOF, VARIANCE
 from varaccessor.stats.units import note_out_of_range
 
 SERIAL = (
@@ -33,140 +33,257 @@ SERIAL = (
     Field("effective_nobs", "effective number of observations"),
     Field("autocorrelation", "autocorrelation of the noise at one step"),
 )
-_NO_RATE = "trend='constant' has no rate. Use trend_band(rate=..., trend='linear')."
+_CURVE_CHOICES = (
+    TREND_DOF,
+    Field("variance_dof", "effective degrees of freedom of the log variance"),
+)
+_MOST_CHANGES = 100
 
-Reading = Callable[[Fitted], Results]
-
-
-def by_reml(call: Call, like: Task, reading: str, *settings: Any) -> Task:
-    """A task with the outputs of the default method's, read from the fit by ``Fitted.reading``."""
-    if reading == "record" and call.model.is_correlated:
-        like = replace(like, fields=like.fields + SERIAL)
-    needs = like.preconditions if like.one_series else ()
-    like = replace(like, preconditions=(*preconditions(call.name, call.model), *needs))
-    return _task(call, like, partial(_fit_and_read, call, partial(_read, reading, settings)))
+Reader = Callable[[State, Points], Results]
 
 
-def on_cleaned_data(call: Call, task: Task) -> Task:
-    """A default method, without the cycle and the outliers. The curves drop those themselves."""
-    needs = preconditions(call.name, call.model) if call.model.periods else ()
-    like = replace(task, preconditions=(*task.preconditions, *needs), one_series=True)
-    checked = Checks(call).around(task).compute
-    if NOUTLIERS in task.outputs:
-        return replace(like, compute=partial(_less_cycle, call, checked))
-    return _task(call, like, partial(_cleaned, call, checked))
+class Fitted(NamedTuple):
+    state: State
+    failed: Bools
+
+
+def fitting(call: Call) -> Task:
+    """What ``fit()`` runs. No reader of its state searches again."""
+    task = record(call, 0.95)
+    assert task.model is not None
+    return replace(task, model=replace(task.model, fit=partial(_fit_in_full, call)))
+
+
+def record(call: Call, confidence_level: float) -> Task:
+    fields = RECORD + SERIAL * call.model.is_correlated
+    return _task(call, partial(estimate.record, options.level(confidence_level)), fields=fields)
+
+
+def snr(call: Call) -> Task:
+    return _task(call, estimate.snr, fields=(SNR,))
+
+
+def coefficients(call: Call, confidence_level: float) -> Task:
+    model = call.model
+    found = tuple(f"step {number}" for number in range(1, MOST_BREAKS + 1))
+    terms = (*model.covariates, *(found if model.breaks == "auto" else model.breaks))
+    read = partial(estimate.coefficients, options.level(confidence_level), len(terms))
+    fields = _with_error(Field("estimate", "coefficient"))
+    return _task(call, read, fields=fields, along="index", index=("term", terms))
+
+
+def slope(call: Call, per: Length | None, confidence_level: float) -> Task:
+    _check_rate(call, "per", per, ("constant",))
+    what = "slope" if per is None else f"change in the trend per {per!r}".replace("'", "")
+    fields = (*_with_error(Field("slope", what, "rate")), NOBS)
+    return _task(
+        call, partial(trend.slope, options.level(confidence_level), per), fields=fields, per=per
+    )
+
+
+def trend_band(
+    call: Call,
+    *,
+    confidence_level: float,
+    simultaneous: bool,
+    rate: Length | None,
+    rng: Seed,
+    baseline: bool = False,
+) -> Task:
+    options.seed(rng)
+    read = trend.TrendBand(
+        options.level(confidence_level), options.flag("simultaneous", simultaneous), rate
+    )
+    field = (
+        Field("trend", "change in the trend since the baseline", "y")
+        if baseline
+        else Field("trend", "trend", "level")
+    )
+    if rate is not None:
+        _check_rate(call, "rate", rate, ("constant", "shared"))
+        what = f"change in the trend per {rate!r}".replace("'", "")
+        field = Field("trend", what + " less that of the baseline" * baseline, "rate")
+    return _task(call, read, fields=_with_limits(field), along="x", choices=(TREND_DOF,), per=rate)
+
+
+def band(
+    call: Call,
+    confidence_level: float,
+    simultaneous: bool,
+    rng: Seed,
+    against: str | None = None,
+    levels: tuple[float, ...] | None = None,
+) -> Task:
+    seed = options.seed(rng)
+    read = curves.VarianceBand(
+        options.level(confidence_level),
+        seed if options.flag("simultaneous", simultaneous) else None,
+    )
+    return _curve(call, read, BAND, against, levels)
+
+
+def curve(call: Call, against: str | None = None, levels: tuple[float, ...] | None = None) -> Task:
+    return _curve(call, curves.VarianceBand(None), (VARIANCE,), against, levels)
+
+
+def test(call: Call, rng: Seed, against: str | None = None) -> Task:
+    fields = Field("statistic", "score statistic of constant variance"), PVALUE, NOBS
+    return _task(call, partial(score_test, options.seed(rng), _is_level(against)), fields=fields)
+
+
+def standardize(call: Call) -> Task:
+    field = Field("standardized", "standardized residual")
+    return _task(call, rows.standardized, fields=(field,), along="rows", choices=_CURVE_CHOICES)
 
 
 def detrend(call: Call) -> Task:
     field = Field("detrended", "departure from trend and cycle", "y")
-    return by_reml(call, Task(_nothing, (field,), "rows", choices=(TREND_DOF,)), "detrended")
+    return _task(call, rows.detrended, fields=(field,), along="rows", choices=(TREND_DOF,))
 
 
-def trend_band(
-    call: Call, *, confidence_level: float, simultaneous: bool, rate: Length | None, rng: Seed
+def fitted(call: Call, part: str | None) -> Task:
+    if part is not None:
+        options.one_of("part", part, rows.PARTS)
+    field = Field("fitted", f"fitted {part or 'mean'}", "level" if part in (None, "trend") else "y")
+    return _task(call, partial(rows.fitted, part), fields=(field,), along="rows")
+
+
+def outliers(call: Call) -> Task:
+    return _task(call, rows.outliers, fields=(Field("outlier", "outliers", "flag"),), along="rows")
+
+
+def whiten(call: Call) -> Task:
+    return _task(call, rows.whitened, fields=(Field("whitened", "whitened error"),), along="rows")
+
+
+def predict(call: Call, confidence_level: float) -> Task:
+    mean, lower, upper = _with_limits(Field("mean", "prediction", "level"))
+    fields = mean, Field("sd", "standard deviation of a new reading", "y"), lower, upper
+    read = partial(predictions.predict, options.level(confidence_level))
+    return _task(call, read, beyond=True, fields=fields, along="x")
+
+
+def change_points(
+    call: Call, kind: str, max_count: int, min_probability: float, confidence_level: float
 ) -> Task:
-    level, seed = options.level(confidence_level), options.seed(rng)
-    band = TrendBand(level, options.flag("simultaneous", simultaneous), rate is not None, seed)
-    what = "trend"
-    if rate is not None:
-        check_length("rate", rate, "such as 10, or a duration such as '10Y'")
-        if call.model.trend == "constant":
-            raise ValueError(_NO_RATE)
-        what = f"change in the trend per {rate!r}".replace("'", "")
+    options.one_of("kind", kind, ("level", "variance"))
+    most = options.integer("max_count", max_count, 1, _MOST_CHANGES)
+    settings = (
+        most,
+        options.probability("min_probability", min_probability),
+        options.level(confidence_level),
+    )
+    size = Field("size", "step in the level", "y")
     fields = (
-        Field("trend", what, "level" if rate is None else "y"),
-        Field("lower", f"lower limit of the {what}", "level" if rate is None else "y"),
-        Field("upper", f"upper limit of the {what}", "level" if rate is None else "y"),
+        *_with_limits(Field("location", f"location of a step in the {kind}", "label")),
+        size if kind == "level" else Field("size", "ratio of the variance after to that before"),
+        Field("probability", "probability of a step"),
     )
-    needs = tuple(
-        replace(one, met=partial(_when_pooled, one)) for one in preconditions(call.name, call.model)
-    )
-    like = Task(_nothing, fields, "x", needs, (TREND_DOF,))
-    return _task(call, like, partial(_pooled_trend, call, band, rate))
+    if call.model.breaks == "auto":
+        call = replace(call, model=replace(call.model, breaks=()))
+    read = partial(_change_points, kind, settings)
+    return _task(call, read, fields=fields, along="index", index=("change", tuple(range(most))))
 
 
-PartCompute = Callable[[Batch, Part], list[tuple[Any, Results]]]
-"""Given the whole batch and a part: sets of the part's columns, each with its results."""
-
-
-def _task(call: Call, like: Task, compute: PartCompute) -> Task:
+def counting_outliers(call: Call, task: Task) -> Task:
     """Records gain the count of outliers as a field, and other results as a choice."""
-    if call.model.drops_outliers and NOUTLIERS not in like.outputs:
-        is_record = like.along == "series" and len(like.fields) > 1
-        like = (
-            replace(like, fields=(*like.fields, NOUTLIERS))
-            if is_record
-            else replace(like, choices=(*like.choices, NOUTLIERS))
+    if not call.model.drops_outliers:
+        return task
+    if task.along == "series" and len(task.fields) > 1:
+        return replace(task, fields=(*task.fields, NOUTLIERS))
+    return replace(task, choices=(*task.choices, NOUTLIERS))
+
+
+def _task(call: Call, read: Reader, beyond: bool = False, **outputs: Any) -> Task:
+    task = counting_outliers(
+        call, Task(preconditions=preconditions(call.name, call.model), **outputs)
+    )
+    return replace(task, model=Reading(partial(_fit, call), partial(_read, read, task), beyond))
+
+
+def _fit(call: Call, sample: Sample, report: Report) -> Fitted:
+    state = State.fit(call.model, sample)
+    failed = findings.failures(state, report)
+    findings.diagnose(call, state, failed, report)
+    return Fitted(state, failed)
+
+
+def _fit_in_full(call: Call, sample: Sample, report: Report) -> Fitted:
+    fitted = _fit(call, sample, report)
+    fitted.state.complete()
+    return fitted
+
+
+def _read(read: Reader, task: Task, fitted: Fitted, points: Points, report: Report) -> Results:
+    state, failed = fitted
+    found: dict[str, Any] = dict(read(state, points))
+    found |= {
+        "nobs": state.design.nobs,
+        "noutliers": ragged.sums(state.dropped, state.whole.design.starts),
+    }
+    if TREND_DOF in task.choices:
+        is_pooled = isinstance(read, trend.TrendBand) and state.population is not None
+        mean = state.population.pooled if is_pooled and state.population else state.mean
+        found["trend_dof"] = state.defined * mean.residuals.trend_dof
+    if VARIANCE in task.fields:
+        note_out_of_range(report, (state.unit * state.unit)[:, None], (state.unit > 0)[:, None])
+    if failed.any():
+        bounds = {"x": points.starts, "rows": state.whole.design.starts}.get(task.along)
+        own = failed if bounds is None else ragged.each(failed, bounds)
+        for field in task.outputs:
+            found[field.name] = np.where(
+                own if field in task.fields else failed, np.nan, found[field.name]
+            )
+    return found
+
+
+def _change_points(
+    kind: str, settings: tuple[int, float, float], state: State, _: Points
+) -> Results:
+    steps = getattr(find_breaks(state.unweighted, *settings), kind)
+    return {name: part.T for name, part in steps._asdict().items()} | {
+        "probability": expit(steps.log_odds.T)
+    }
+
+
+def _curve(
+    call: Call,
+    read: curves.VarianceBand,
+    fields: tuple[Field, ...],
+    against: str | None,
+    levels: tuple[float, ...] | None,
+) -> Task:
+    if not _is_level(against):
+        return _task(call, read.along_x, fields=fields, along="x", choices=_CURVE_CHOICES)
+    fields += (Field("level", "fitted mean", "level"),) if levels is None else ()
+    index = "level", tuple(range(curves.LEVELS)) if levels is None else levels
+    reader = partial(read.against_level, levels)
+    return _task(call, reader, fields=fields, along="index", index=index, choices=_CURVE_CHOICES)
+
+
+def _is_level(against: str | None) -> bool:
+    if against is not None:
+        options.one_of("against", against, ("level",))
+    return against is not None
+
+
+def _with_limits(field: Field) -> tuple[Field, ...]:
+    limits = (
+        Field(end, f"{end} limit of the {field.long_name}", field.units)
+        for end in ("lower", "upper")
+    )
+    return field, *limits
+
+
+def _with_error(field: Field) -> tuple[Field, ...]:
+    stderr = Field("stderr", f"standard error of the {field.long_name}", field.units)
+    return field, stderr, *_with_limits(field)[1:], Field("pvalue", f"p-value of no {field.name}")
+
+
+def _check_rate(call: Call, name: str, length: Length | None, refused: tuple[str, ...]) -> None:
+    if length is not None:
+        check_length(name, length, "such as 10, or a duration such as '10Y'")
+    if call.model.trend in refused:
+        raise ValueError(
+            f"trend={call.model.trend!r} has no rate. Use {call.changed(trend='linear')}."
         )
-    like = replace(like, compute=_nothing, one_series=True, in_place=None)
-    return replace(like, compute=partial(_in_parts, call, like, compute))
-
-
-def _in_parts(call: Call, like: Task, compute: PartCompute, batch: Batch) -> Results:
-    rows, width = batch.y.shape
-    length = {"x": batch.at.size, "rows": rows}.get(like.along, 1)
-    results = {field.name: np.full((length, width), np.nan) for field in like.fields}
-    results |= {choice.name: np.full((1, width), np.nan) for choice in like.choices}
-    for part in without_outliers(call.model, batch):
-        own = part.batch
-        if own.design is not batch.design and not _is_eligible(like, own):
-            continue
-        for columns, found in compute(batch, part):
-            found = {**found, "noutliers": rows - len(own.y)}
-            for name, values in results.items():
-                values[:, part.columns[columns]] = found[name]
-    return results
-
-
-def _is_eligible(like: Task, batch: Batch) -> bool:
-    return bool(eligible(like.preconditions, batch.design, batch.report, batch.shape[1]).all())
-
-
-def _fit_and_read(call: Call, read: Reading, whole: Batch, part: Part) -> list[tuple[Any, Results]]:
-    answers: list[tuple[Any, Results]] = []
-    design = part.batch.design
-    for fit in fit_means(call.model, design, part.batch.y):
-        fitted, average = Fitted(whole, part, fit), fit.average
-        rest = fitted.without_cycle()
-        Checks(call)(rest)
-        diagnose_fit(call, fit, rest.report)
-        note_left_out(rest, np.logical_or.reduceat(average.fitted_rows, design.runs[:-1])[:, None])
-        found = {"nobs": average.nobs, "trend_dof": average.trend_dof, **read(fitted)}
-        if "variance" in found:
-            largest = np.fmax.reduce(np.atleast_2d(found["variance"]), initial=-1.0)
-            note_out_of_range(rest.report, largest, ~fit.is_exact)
-        answers.append((fit.columns, found))
-    return answers
-
-
-def _read(reading: str, settings: tuple[Any, ...], fitted: Fitted) -> Results:
-    return getattr(fitted, reading)(*settings)
-
-
-def _pooled_trend(
-    call: Call, band: TrendBand, rate: Length | None, whole: Batch, part: Part
-) -> list[tuple[Any, Results]]:
-    per = 1.0 if rate is None else whole.design.length(rate)
-    one = replace(part, batch=pooled(part.batch))
-    return _fit_and_read(call, partial(_read, "trend", (band, per)), whole, one)
-
-
-def _when_pooled(precondition: Precondition, design: Design) -> Bools:
-    return precondition.met(pooled_design(design))
-
-
-def _cleaned(
-    call: Call, compute: Callable[[Batch], Results], whole: Batch, part: Part
-) -> list[tuple[Any, Results]]:
-    return [(slice(None), compute(without_cycle(call.model, part.batch)))]
-
-
-def _less_cycle(call: Call, compute: Callable[[Batch], Results], batch: Batch) -> Results:
-    has_both = call.model.periods and call.model.drops_outliers
-    flagged = find_outliers(call.model, batch.design, batch.y) if has_both else None
-    return compute(without_cycle(call.model, batch, flagged))
-
-
-def _nothing(batch: Batch) -> dict[str, Floats]:
-    """The statistic of a task that only describes outputs."""
-    return {}

@@ -9,8 +9,7 @@ MOST_LINE_PROBABILITY = 0.98
 """The most weight that the band ever gives to the line."""
 CURVE_DOF = 6.0
 """Curves with fewer degrees of freedom than this are discounted: they may be hiding a feature."""
-END_ALLOWANCE = 0.3
-"""The share by which the band widens at the ends, where a natural spline is straight."""
+CALIBRATION, CALIBRATION_ROWS = (1.0, 1.0), 30.0
 SKEW = 0.2
 """How far the band moves up, for the long upper tail of a log variance's posterior."""
 
@@ -20,12 +19,13 @@ OUTLIER_LIMIT = 5.0
 """In local standard deviations, how far from its prediction an outlier lies under normal noise."""
 LIMIT_PER_KURTOSIS = 1.0
 """What each unit of excess kurtosis, among the other rows, adds to that limit."""
+LIMIT_PER_SKEWNESS = 1.5
+"""What each unit of their squared skewness adds to it, on the side of the long tail."""
+
 HIGHEST_OUTLIER_LIMIT = 12.0
 """The limit under the heaviest tails."""
 CANDIDATE_LIMIT = 4.0
 """In robust local standard deviations, the error or difference that has a row examined."""
-END_CANDIDATE_LIMIT = 2.5
-"""The same for the difference that leads to the first or the last row."""
 SCALE_BIN_ROWS = 12
 """Rows in a bin of the local scale, which takes in three bins to either side."""
 LONGEST_OUTLIER_RUN = 8

@@ -28,18 +28,11 @@ CALENDAR_LEVEL = 2e-3
 SHARPNESS = 6.0
 """A line's least height over the nearest ordinates, which tells it from a broad peak."""
 
-# Outliers
+# Outliers and steps
 
-GROSS = 5.5
-"""The least size of the largest outlier's pseudo-residual, in robust standard deviations."""
-NEARLY_GROSS = 0.73
-"""The other outliers need only this share of that size."""
-
-GAP_LEVEL = 2e-3
-"""The nominal chance that an exponential tail leaves its largest values so far from the rest."""
-
-SKEWED = 0.6
-"""The skewness beyond which the tail is taken to be Pareto's, and not exponential."""
+OUTLIER_SURPRISE = 10.0
+STEP_MARGIN = 1.2
+CLEAR_STEP = 5.0
 
 # What is worth a warning
 MATERIAL = 0.15

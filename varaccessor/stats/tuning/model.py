@@ -6,14 +6,16 @@ FAMILY_PRIOR = {"ar1": 0.4, "ar1_plus_white": 0.3, "ar2": 0.2, "two_scales": 0.1
 MOST_PERSISTENCE = 0.97
 """The largest lag-one correlation of a short series' noise. Anything slower is trend."""
 
-SPLINE_SIZE = 20
-"""The B-splines in a smooth trend. They follow about six swings over the whole series."""
+LEAST_DOF, USUAL_DOF, MOST_DOF = 1.0, 20.0, 80.0
+"""A smooth trend's degrees of freedom: log-uniform between the first two, at most the last."""
 
-SATURATION = 0.85
-"""A trend that uses this share of its spline's degrees of freedom gets a larger spline."""
+DOF_COST = 0.5
+"""What each degree of freedom beyond the usual ones takes from the log prior."""
 
-CURVATURE_PRIOR = 0.5
-"""The prior of a penalty is the share of a parabola that it lets through, to this power."""
+SLOW_WAVES = 1.0
+FLATTENING = 0.7
+PATH_FACTOR = 1.0
+LEVEL_ALLOWANCE = 1.0
 
 HARMONIC_COST = 2.5
 """The fall in -2 log likelihood that each coefficient of a further harmonic must bring."""
@@ -21,14 +23,27 @@ HARMONIC_COST = 2.5
 KURTOSIS_PRIOR_NOBS = 30.0
 """The innovations' kurtosis is drawn towards the normal one, as if by this many more of them."""
 
-TREND_BAND_WIDENING = 1.1
-"""The trend band exceeds the posterior's by this / √n, times the share of n lost to correlation.
+# Steps
 
-A short series can hide both a bend in the trend and the slow part of its noise.
-"""
+STEP_SIZE = 2.5
+"""In standard deviations of the noise, the scale of the Cauchy prior of a step in the level."""
 
-VARIANCE_BAND_WIDENING = 1.08
-"""Whitening by one model blurs a change in the variance, so its band is wider by this factor."""
+STEP_ODDS = 1.0
+"""The prior odds of one more step in the level."""
+
+VARIANCE_STEP_ODDS = 0.5
+"""The same for one in the noise."""
+
+# Warnings
 
 AMBIGUITY = 0.42
 """The spread of log σ² over the ways to divide trend from noise, beyond which the call warns."""
+
+TOO_SLOW = 0.3
+"""The correlation, at half the slowest time scale allowed, beyond which the call warns."""
+
+SEASONAL_SPREAD = 0.12
+"""The least relative spread of the noise's standard deviation over a cycle that gets a warning."""
+
+SEASONAL_CAUTION = 10.0
+FAR_BETTER = 20.0

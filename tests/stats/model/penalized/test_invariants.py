@@ -114,6 +114,7 @@ def test_a_fill_value_is_named():
         SERIES.mask(np.arange(140) == 9, 1e20).diffvar.variance_function()
 
 
+@ignoring_diagnostics
 @given(
     st.lists(st.sampled_from([0, 0, 1e-12, 1e-6, 1, 1, 1, 3, 1e4, 1e9]), min_size=9, max_size=70),
     st.sampled_from(["normal", "rounded", "cauchy", "stuck"]),

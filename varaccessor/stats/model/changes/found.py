@@ -1,0 +1,50 @@
+"""Steps with their locations, and the posterior of a location."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from varaccessor._typing import Floats, Ints
+from varaccessor.stats.model import ragged
+
+SHORTEST = 5
+"""The fewest distinct x between two steps that are sought, or between one and an end."""
+
+
+class Steps(NamedTuple):
+    """By series and step; NaN where a series has fewer."""
+
+    location: Floats
+    lower: Floats
+    upper: Floats
+    size: Floats
+    log_odds: Floats
+
+    @classmethod
+    def none(cls, count: int, most: int) -> Steps:
+        return cls(*np.full((5, count, most), np.nan))
+
+    def put(self, series: Ints, slots: Ints | int, values: Steps) -> None:
+        for own, new in zip(self, values, strict=True):
+            own[series, slots] = new
+
+    def in_order(self) -> Steps:
+        order = np.argsort(self.location, axis=1)
+        return Steps(*(np.take_along_axis(part, order, 1) for part in self))
+
+
+def locate(
+    x: Floats, log_likelihood: Floats, bounds: Ints, level: float
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """In each segment: the likeliest place, the x of its interval, and log Σ likelihood."""
+    best = ragged.argmax(log_likelihood, bounds)
+    top = log_likelihood[best]
+    weights = np.nan_to_num(np.exp(log_likelihood - ragged.each(top, bounds)))
+    total = ragged.sums(weights, bounds)
+    reached = ragged.running_sums(weights / ragged.each(total.clip(1), bounds), bounds)
+    lower, upper = (
+        ragged.first_where(reached >= p, bounds) for p in ((1 - level) / 2, (1 + level) / 2)
+    )
+    return best, x[np.minimum(lower, best)], x[np.maximum(upper, best)], top + np.log(total)

@@ -1,0 +1,66 @@
+"""An estimator that takes differences, on series without their outliers and their cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from varaccessor._typing import Floats
+from varaccessor.engine.report import Report
+from varaccessor.engine.sample import Points, Reading, Sample
+from varaccessor.engine.task import Batch, Results, Task
+from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.model import ragged
+from varaccessor.stats.model.mean import Mean
+from varaccessor.stats.model.preconditions import fitted_rows, preconditions
+from varaccessor.stats.model.regression import Regression
+from varaccessor.stats.model.robust import outlier_rows
+from varaccessor.stats.model.specification import Model
+from varaccessor.stats.model.spots import Spots, keep_rows
+from varaccessor.stats.model.tasks import counting_outliers
+
+
+def on_cleaned_data(call: Call, task: Task) -> Task:
+    needs = preconditions(call.name, call.model) if call.model.periods else ()
+    reading = Reading(partial(_compute, call.model, task.compute), _read)
+    task = replace(task, preconditions=(*task.preconditions, *needs), in_place=None, model=reading)
+    return counting_outliers(call, task)
+
+
+def _compute(
+    model: Model, compute: Callable[[Batch], Results], whole: Sample, report: Report
+) -> Results:
+    sample = keep_rows(whole, ~outlier_rows(model, whole))
+    y, share = _without_cycle(model, sample) if model.periods else (sample.y, np.ones(1))
+    batch = Batch(sample.design, y[:, None], report, dof_share=share[:, None])
+    found = {name: np.broadcast_to(one, batch.shape)[:, 0] for name, one in compute(batch).items()}
+    return found | {"noutliers": whole.design.nobs - sample.design.nobs}
+
+
+def _read(results: Results, points: Points, report: Report) -> Results:
+    return results
+
+
+def _without_cycle(model: Model, sample: Sample) -> tuple[Floats, Floats]:
+    """The mean stays, and the rest is scaled up for the share of the noise that the cycle took."""
+    used, starts = fitted_rows(model, sample.design), sample.design.starts
+    regression = Regression.choose(model, keep_rows(sample, used))
+    cycle = np.zeros(used.size)
+    cycle[used] = Mean.fit(regression).part("cycle", Spots.of(regression.sample))
+    # Each member's level counts too, which differences never see.
+    taken = (
+        np.isfinite(regression.floors).sum(axis=1)
+        + regression.lost
+        + regression.sample.design.members
+    )
+    share, mean = (
+        1 - taken / sample.design.nobs,
+        ragged.each(ragged.means(sample.y, starts), starts),
+    )
+    rest = sample.y - mean - (cycle - ragged.each(ragged.means(cycle, starts), starts))
+    return mean + rest / ragged.each(np.sqrt(share), starts) * ragged.each(
+        ~regression.is_exact, starts
+    ), share

@@ -1,0 +1,232 @@
+"""The mean of each series under its 32 drawn models, and what it leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from varaccessor._lazy import cached_property
+from varaccessor._typing import Floats
+from varaccessor.engine.design import Design
+from varaccessor.kernels import statespace_smoother as smoother
+from varaccessor.stats.model import ragged
+from varaccessor.stats.model.regression import Regression
+from varaccessor.stats.model.roughness import search_roughness
+from varaccessor.stats.model.search import Draws, Problem, search
+from varaccessor.stats.model.solver import LANES, NOTHING, Models, Places, Sum, System
+from varaccessor.stats.model.spots import Spots
+
+# More covariates than this, and all cycles, are fitted before the search and corrected after it.
+_FEW_COVARIATES = 3
+_NUDGE = 0.01
+_LEAST_ROW_DOF = 1e-6
+# Where the trend is no rougher than stated, it takes 1 - (1 - H)² of the noise, and not H.
+_TAKEN_BY_STATED_TREND = 1.25
+
+
+class Residuals(NamedTuple):
+    """By row, in the regression's unit."""
+
+    plain: Floats
+    studentized: Floats
+    """Nearly uncorrelated, and each with the variance of its own row's noise."""
+    dof: Floats
+    """What each of those is worth, from 0 to 1."""
+    deleted: Floats
+    """The error of a prediction from all the other rows, over its standard deviation."""
+    mean_square: Floats
+    """By series and lane: the mean square of the noise in the data, with what the mean took."""
+    absorbed: Floats
+    """The share of that which the mean took."""
+    trend_dof: Floats
+
+
+class Smoothed(NamedTuple):
+    rows: Floats
+    places: Floats
+    totals: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Mean:
+    """Arrays are by series, with the lanes last, and in the regression's unit."""
+
+    regression: Regression
+    draws: Draws
+    variance: Floats
+    """σ², as each model has it."""
+    dof: Floats
+    coefficients: Floats
+    """Less the regression's ``start``."""
+    variances: Floats
+    """The coefficients', over σ²."""
+    root: Floats
+    """A square root of their matrix, in the first lane."""
+
+    @classmethod
+    def fit(cls, regression: Regression) -> Mean:
+        problem, parts = regression.problem(), regression.terms.parts
+        if not regression.model.is_correlated:
+            return cls.under(regression, search_roughness(problem), problem)
+        is_few = len(regression.model.covariates) <= _FEW_COVARIATES
+        prefitted = parts["cycle" if is_few else "covariates"].stop
+        return cls.under(regression, search(problem, prefitted), problem)
+
+    @classmethod
+    def under(cls, regression: Regression, draws: Draws, problem: Problem | None = None) -> Mean:
+        """Given the models."""
+        problem = problem or regression.problem()
+        solution = replace(problem.system, roughness=draws.roughness).solve(
+            draws.models, whole=True
+        )
+        sd = np.sqrt(solution.variances[..., :1].clip(0))
+        correlation = np.nan_to_num(
+            solution.covariance / sd / sd.swapaxes(1, 2), posinf=0, neginf=0
+        )
+        values, vectors = np.linalg.eigh(correlation)
+        root = np.nan_to_num(sd) * vectors * np.sqrt(values.clip(0))[:, None]
+        dof = problem.noise_dof
+        return cls(regression, draws, solution.squares / dof[:, None], dof, *solution[2:4], root)
+
+    @property
+    def design(self) -> Design:
+        return self.regression.sample.design
+
+    @property
+    def models(self) -> Models:
+        return self.draws.models
+
+    @property
+    def system(self) -> System:
+        return replace(self.regression.problem().system, roughness=self.draws.roughness)
+
+    @property
+    def evidence(self) -> Floats:
+        """The logarithm of the marginal likelihood, with y in the terms' unit."""
+        return self.draws.evidence - self.dof * np.log(self.regression.scale + 1e-300)
+
+    @property
+    def scaled(self) -> Floats:
+        """The weights for a mean over the lanes of something times σ²."""
+        return self.variance / LANES
+
+    @property
+    def combination(self) -> Floats:
+        """Of the series and its columns: what the trend and the noise have to explain."""
+        return np.concatenate([np.ones_like(self.variance)[:, None], -self.coefficients], axis=1)
+
+    def places(
+        self, spots: Spots, y: Floats | None = None, weights: Floats | float = 1.0
+    ) -> Places:
+        return Places(spots.x, spots.runs, self.regression.values(spots, y), weights)
+
+    def smooth(
+        self, wanted: Sequence[Sum], places: Places | None = None, tilts: Floats = NOTHING
+    ) -> Smoothed:
+        return Smoothed(*self.system.smooth(self.models, self.combination, wanted, places, tilts))
+
+    @property
+    def first_lane(self) -> Models:
+        return self.models.take(np.zeros(self.variance.shape, np.int64))
+
+    def directions(self) -> Iterator[Floats]:
+        """Combinations of the columns that are each one independent error of the coefficients."""
+        count, size = self.root.shape[:2]
+        for first in range(0, size, LANES):
+            some, combination = (
+                self.root[..., first:][..., :LANES],
+                np.zeros((count, size + 1, LANES)),
+            )
+            combination[:, 1:, : some.shape[2]] = some
+            yield combination
+
+    def from_coefficients(
+        self, pairs: Sequence[tuple[int, int]], places: Places | None = None
+    ) -> Smoothed:
+        """What the coefficients' errors add to some covariances, over σ², in the first lane."""
+        wanted = [Sum(one, other, weights=1.0) for one, other in pairs]
+        zeros, system = np.zeros((len(pairs), 1)), self.system if self.root.size else None
+        total = Smoothed(zeros, zeros, np.zeros((4, self.design.n_series, 1)))
+        for combination in self.directions():
+            assert system is not None
+            rows, asked, totals = system.smooth(self.first_lane, combination, wanted, places)
+            totals = totals.sum(axis=2, keepdims=True)
+            total = Smoothed(total.rows + rows, total.places + asked, total.totals + totals)
+        return total
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        regression, design, spots = self.regression, self.design, Spots.of(self.regression.sample)
+        model, typical = regression.model, np.exp(np.log(self.variance).mean(axis=1, keepdims=True))
+        wanted = [Sum(smoother.RESIDUAL), Sum(smoother.SPIKE), Sum(smoother.SPIKE_VARIANCE)]
+        if model.is_correlated:
+            alike = np.sqrt(typical / self.variance)
+            wanted[1:] = (
+                Sum(smoother.SPIKE, weights=alike**2 / LANES),
+                wanted[2]._replace(weights=alike**2 / LANES),
+            )
+            wanted.append(Sum(smoother.INNOVATION, weights=alike / LANES))
+        (plain, spike, precision, *errors), _, totals = self.smooth(wanted)
+        kinds = smoother.SPIKE, smoother.INNOVATION
+        (of_spike, of_error), _, of_columns = self.from_coefficients([(k, k) for k in kinds])
+        kept = 1.0 if regression.removed is None else regression.removed.kept_at(spots)
+        share = np.nan_to_num(1 - of_spike / precision).clip(0) * kept
+        deleted = np.where(
+            precision * share > _LEAST_ROW_DOF, spike / np.sqrt(precision * share), 0
+        )
+        weights = regression.weights if regression.weights.size else 1.0
+
+        if model.is_correlated:
+            dof = (errors[0] != 0) * (1 - of_error).clip(0) * kept
+            dof[dof < 1e-3] = 0.0
+            studentized = np.where(dof > 0, errors.pop() / weights / np.sqrt(dof), 0.0)
+        else:
+            dof = np.where(deleted != 0, precision * share, 0.0)
+            studentized = deleted / weights * np.sqrt(self._bias_allowance(precision))
+        deleted /= ragged.each(np.sqrt(typical[:, 0]), design.starts)
+
+        is_stated = not isinstance(model.trend, str)
+        taken = totals[smoother.ABSORBED] * (_TAKEN_BY_STATED_TREND if is_stated else 1.0)
+        taken = self.variance * (taken + of_columns[smoother.SQUARES])
+        rows = (design.nobs - regression.lost)[:, None]
+        mean_square = (totals[smoother.SQUARES] + taken) / rows
+        absorbed = 1 - totals[smoother.SQUARES] / mean_square / design.nobs[:, None]
+        if not model.is_correlated:
+            mean_square[:] = ragged.means(studentized**2, design.starts, dof)[:, None]
+            absorbed[:] = 1 - ragged.means(dof, design.starts)[:, None]
+        lines = design.nobs - design.pool(self.system.free_rows)
+        trend_dof = lines + totals[smoother.DOF].mean(axis=1)
+        if model.trend == "shared":
+            trend_dof = regression.lost
+        return Residuals(plain, studentized, dof, deleted, mean_square, absorbed, trend_dof)
+
+    def _bias_allowance(self, precision: Floats) -> Floats | float:
+        """A deleted error's variance over the part of it that is noise, and not room for bias.
+
+        Lowering the noise a little against the roughness tells the two apart.
+        """
+        if not self.models.roughness.any():
+            return 1.0
+        rougher = self.models._replace(roughness=self.models.roughness * (1 + _NUDGE))
+        nudged = self.system.smooth(rougher, self.combination, [Sum(smoother.SPIKE_VARIANCE)])[0][0]
+        return 1 / np.nan_to_num(1 + (nudged / precision - 1) / _NUDGE).clip(1e-6, 1)
+
+    def effects(self) -> Floats:
+        """The coefficients in full, in the terms' unit."""
+        regression = self.regression
+        return regression.start[..., None] + regression.scale[:, None, None] * self.coefficients
+
+    def part(self, name: str, spots: Spots) -> Floats:
+        """The cycle, the covariates' effect, the steps, or a shared trend; in y's unit."""
+        terms, removed = self.regression.terms, self.regression.removed
+        effects, total = self.effects().mean(axis=2)[spots.series], np.zeros(spots.x.size)
+        own = terms.parts.get(name, slice(0, 0))
+        if own.stop > own.start:
+            total += np.einsum("ij,ij->i", terms.values(spots)[:, 1:][:, own], effects[:, own])
+        if removed is not None and removed.part == name:
+            values = removed.at(spots)
+            total += values[:, 0] - np.einsum("ij,ij->i", values[:, 1:], effects)
+        return total * terms.unit[spots.series]

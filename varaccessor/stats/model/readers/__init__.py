@@ -1,0 +1,1 @@
+"""What each call reads from one fit. None of them searches."""

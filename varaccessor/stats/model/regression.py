@@ -1,0 +1,137 @@
+"""A sample as the solver needs it: at unit size, and without what least squares can take off.
+
+The likelihood ignores what the lines and the columns span, so that need cost it no digits.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varaccessor._typing import Bools, Floats
+from varaccessor.engine.sample import Sample
+from varaccessor.stats.model import ragged
+from varaccessor.stats.model.search import Problem
+from varaccessor.stats.model.solver import NOTHING, System
+from varaccessor.stats.model.specification import Model
+from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.terms.columns import Terms
+from varaccessor.stats.model.terms.members import OwnCycles, SharedMean
+
+_LINES: dict[str | float, int] = {"shared": 0, "constant": 1}
+_EPSILON = np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Arrays are by series. Columns are not kept, since they can be many times the data."""
+
+    model: Model
+    sample: Sample
+    terms: Terms
+    removed: OwnCycles | SharedMean | None
+    floors: Floats
+    start: Floats
+    """The coefficients of ordinary least squares."""
+    line: Floats
+    """By run: an x, the level there, and the slope."""
+    scale: Floats
+    """The size of what is left, in the terms' unit; 0 if that is only rounding error."""
+    rest: Floats
+    """What is left, by row and over ``scale``."""
+    lost: Floats
+    """The degrees of freedom of what was ``removed``."""
+    weights: Floats
+
+    @classmethod
+    def choose(cls, model: Model, sample: Sample) -> Regression:
+        return cls.of(model, sample, Terms.choose(model, sample))
+
+    @classmethod
+    def of(cls, model: Model, sample: Sample, terms: Terms) -> Regression:
+        design, spots = sample.design, Spots.of(sample)
+        system = terms.system(sample, _LINES.get(model.trend_form(design), 2))
+        values, lost = system.values, np.zeros(design.n_series)
+        removed: OwnCycles | SharedMean | None = None
+        if model.trend == "shared":
+            removed = SharedMean.fit(system)
+        elif terms.own_cycles is not None:
+            removed = OwnCycles.fit(terms.own_cycles, spots, system)
+        if removed is not None:
+            values -= removed.at(spots)
+            lost = design.total(1 - removed.kept_at(spots))
+        system, start, rest = (
+            system.without_redundant(),
+            np.zeros(system.floors.shape),
+            values[:, 0],
+        )
+        line = _take_off_lines(system, rest)
+        for _ in range(2 if start.size else 0):  # the second time for the first's rounding error
+            found = system.least_squares().coefficients[..., 0]
+            rest -= np.einsum("ij,ij->i", values[:, 1:], found[spots.series])
+            start += found
+            line[:, 1:] += _take_off_lines(system, rest)[:, 1:]
+        scale = np.sqrt(ragged.means(rest * rest, design.starts))
+        rounding = 4 * _EPSILON * (np.abs(terms.origin) / terms.unit + 2) + 1e-12
+        scale[~(scale > rounding)] = 0.0
+        rest = rest / scale[spots.series]
+        if not scale.all():  # any noise will do, since its unit is 0
+            rows = np.arange(rest.size) - design.starts[spots.series]
+            rest = np.where(scale[spots.series] > 0, rest, np.sin(rows * rows + 1.0))
+        return cls(
+            model, sample, terms, removed, system.floors, start, line, scale, rest, lost, NOTHING
+        )
+
+    @property
+    def is_exact(self) -> Bools:
+        return self.scale == 0
+
+    @property
+    def unit(self) -> Floats:
+        """The unit of ``rest``, in y's own."""
+        return self.terms.unit * self.scale
+
+    def values(self, spots: Spots, y: Floats | None = None) -> Floats:
+        """What is left of y at some places, and then the columns."""
+        values = self.terms.values(spots, y)
+        if self.removed is not None:
+            values -= self.removed.at(spots)
+        values[:, 0] -= np.einsum("ij,ij->i", values[:, 1:], self.start[spots.series])
+        values[:, 0] -= self.line_at(spots)
+        values[:, 0] /= (self.scale + self.is_exact)[spots.series]
+        return values
+
+    def line_at(self, spots: Spots) -> Floats:
+        x, level, slope = self.line.T
+        return level[spots.runs] + slope[spots.runs] * (spots.x - x[spots.runs])
+
+    def problem(self) -> Problem:
+        design, values = self.sample.design, self.rest[:, None]
+        if self.floors.size:
+            values = self.terms.values(spots := Spots.of(self.sample))
+            values -= 0.0 if self.removed is None else self.removed.at(spots)
+            values[:, 0] = self.rest
+        trend, steps = self.model.trend_form(design), ragged.typical_steps(design)
+        system = System(design, values, steps, _LINES.get(trend, 2), self.floors, self.weights)
+        rows = design.pool(system.free_rows)
+        dof = rows - np.isfinite(self.floors).sum(axis=1) - self.lost
+        return Problem(system, trend, np.maximum(dof, 1.0), 1 - self.lost / np.maximum(rows, 1))
+
+
+def _take_off_lines(system: System, values: Floats) -> Floats:
+    """In place. Gives each run's x, level and slope."""
+    runs, x = system.design.runs, system.design.x
+    line = np.zeros((runs.size - 1, 3))
+    if system.lines:
+        line[:, 1] = ragged.means(values, runs)
+        values -= ragged.each(line[:, 1], runs)
+    if system.lines > 1:
+        spans = system.design.spans + (system.design.spans == 0)
+        line[:, 0] = ragged.means(x, runs)
+        u = (x - ragged.each(line[:, 0], runs)) / ragged.each(spans, runs)
+        rise = ragged.sums(u * values, runs) / ragged.sums(u * u, runs)
+        rise[system.anchors[:, 1] < 0] = 0.0
+        values -= u * ragged.each(rise, runs)
+        line[:, 2] = rise / spans
+    return line

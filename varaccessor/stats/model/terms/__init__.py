@@ -1,0 +1,1 @@
+"""The parts of the mean beside the trend. Each gives columns."""

@@ -1,0 +1,67 @@
+"""Where in its cycle each x lies. A day may follow the sun or the wall clock."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.engine.design import Design, Duration
+from varaccessor.stats.model import ragged
+from varaccessor.stats.model.specification import Length
+from varaccessor.stats.model.spots import Spots
+
+ELAPSED, LOCAL, FROM_FIRST_DAY, FROM_BOTH_ENDS = range(4)
+_CALENDAR_DAYS = re.compile(r"""^['"<][\d.\s*]*([DdWB]|[Dd]ays?|[Ww]eeks?)\b""")
+_LONGEST_MONTH = 31
+
+
+@dataclass(frozen=True)
+class Period:
+    length: float
+    """In the units of x."""
+    clocks: tuple[int, ...] = (ELAPSED,)
+    """The ways of counting it, among which each series chooses."""
+
+    @classmethod
+    def all_of(cls, given: tuple[Length, ...], design: Design, spots: Spots) -> tuple[Period, ...]:
+        """Shortest first."""
+        periods = {design.length(one, rounded=True): _clocks(one, design, spots) for one in given}
+        return tuple(cls(length, periods[length]) for length in sorted(periods))
+
+    def turns(self, spots: Spots, clocks: Ints) -> Floats:
+        """From 0 to 1. ``clocks`` has each spot's choice among this period's."""
+        turns, dates = spots.x / self.length, spots.dates
+        for number, clock in enumerate(self.clocks if dates is not None else ()):
+            assert dates is not None
+            local, day, days = dates.T
+            if clock == LOCAL:
+                turns = np.where(clocks == number, local / self.length, turns)
+            elif clock != ELAPSED:
+                # A short month skips its last days, or else some in its middle.
+                skipped = (_LONGEST_MONTH - days) * (day >= 15) * (clock == FROM_BOTH_ENDS)
+                turns = np.where(clocks == number, (day + skipped) / _LONGEST_MONTH, turns)
+        return turns % 1
+
+    def count(self, steps: Floats) -> Floats:
+        """How many steps make a cycle."""
+        return (_LONGEST_MONTH if FROM_FIRST_DAY in self.clocks else self.length) / steps
+
+    def has_choice(self, design: Design, spots: Spots) -> Bools:
+        """Which series the clocks differ in."""
+        if LOCAL not in self.clocks or spots.dates is None:
+            return np.full(design.n_series, len(self.clocks) > 1)
+        ahead = spots.dates[:, 0] - spots.x
+        return ragged.largest(ahead, design.starts) + ragged.largest(-ahead, design.starts) > 1e-3
+
+
+def _clocks(period: Length, design: Design, spots: Spots) -> tuple[int, ...]:
+    has_dates = spots.known is not None and spots.known.dates is not None
+    if not (isinstance(period, Duration) and has_dates and design.days_per_unit == 1):
+        return (ELAPSED,)
+    if (period.months, period.days) == (1, 0):
+        return FROM_FIRST_DAY, FROM_BOTH_ENDS
+    is_days = not period.months and period.days % 1 == 0 and _CALENDAR_DAYS.match(period.text)
+    return (ELAPSED, LOCAL) if is_days else (ELAPSED,)
