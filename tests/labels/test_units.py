@@ -21,8 +21,8 @@ CUBE = xr.DataArray(
     name="speed",
     attrs={"units": "m/s"},
 )
-PINT = """mm/year 1/cmH2O mph deg knot kWh km/h m/s**2 kg/m**2/s W/m**2/K hPa mmHg inHg psi rpm ppm %
-    µg/m**3 mol/L mM cubic_foot/s square_mile mAh ft delta_degC delta_degF/day Btu/hour nT sr"""
+PINT = """mm/year 1/cmH2O mph deg knot kWh km/h m/s**2 kg/m**2/s W/m**2/K hPa mmHg inHg psi rpm ppm
+    % µg/m**3 mol/L mM cubic_foot/s square_mile mAh ft delta_degC delta_degF/day Btu/hour nT sr"""
 
 
 def in_base_units(text):
