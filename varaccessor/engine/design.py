@@ -105,6 +105,8 @@ class Design:
     """For fields: the places that x numbers."""
     time_unit: tuple[float, float] | None = None
     """For plain numbers whose units are times: the days in one of them, and in a year."""
+    member_codes: Ints | None = None
+    """With ``group``: each row's member, so that a warning can name it."""
     cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -259,7 +261,9 @@ class Design:
         """Some rows, with new ``runs`` and ``series``."""
         calendar = None if self.calendar is None else self.calendar[rows]
         series = self.series if series is None else series
-        return replace(self, x=self.x[rows], runs=runs, series=series, calendar=calendar)
+        codes = None if self.member_codes is None else self.member_codes[rows]
+        taken = {"x": self.x[rows], "calendar": calendar, "member_codes": codes}
+        return replace(self, runs=runs, series=series, **taken)
 
     def part(self, first: int, stop: int) -> tuple[Design, slice]:
         """Consecutive series, and their rows."""

@@ -41,6 +41,9 @@ class RowNames:
     def label(self, row: int) -> str:
         return f"row {row}"
 
+    def member(self, code: int) -> str:
+        return f"member {code}"
+
 
 FALSE_ALARM = 0.004
 """The chance that one diagnostic flags clean data, however many series a call holds."""

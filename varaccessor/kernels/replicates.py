@@ -30,27 +30,42 @@ def tie_moments(y: Floats, ties: Ints, means: Floats, squares: Floats) -> None:
 
 @kernel
 def member_deviations(
-    y: Floats, order: Ints, ties: Ints, shared: Bools, run_of_row: Ints, sums: Floats
+    y: Floats,
+    order: Ints,
+    ties: Ints,
+    shared: Bools,
+    run_of_row: Ints,
+    block_of_row: Ints,
+    blocks: Floats,
+    sums: Floats,
 ) -> None:
-    """For each run, sum the deviations from the mean at each ``shared`` x, their squares, and the
-    products of successive ones. ``ties`` bounds the rows of each x within ``order``."""
+    """Sum the deviations from the mean at each ``shared`` x by block; and for each run, their
+    squares and the products of successive ones. ``ties`` bounds each x's rows within ``order``."""
     width = y.shape[1]
     previous, mean = aligned_zeros(sums.shape[1], width), aligned_zeros(1, width)[0]
-    for tie in np.flatnonzero(shared):
-        first, rows = order[ties[tie]], order[ties[tie] : ties[tie + 1]]
-        mean[:], share = 0.0, 1 / rows.size
-        for i in rows[1:]:
+    for tie in range(shared.size):
+        if not shared[tie]:
+            continue
+        start, stop = ties[tie], ties[tie + 1]
+        first, share = order[start], 1 / (stop - start)
+        for c in range(width):
+            mean[c] = 0.0
+        for place in range(start + 1, stop):
+            i = order[place]
             for c in range(width):
                 mean[c] += share * (y[i, c] - y[first, c])
-        for i in rows:
-            run = run_of_row[i]
-            total, squares, products, last = sums[0, run], sums[1, run], sums[2, run], previous[run]
+        for c in range(width):
+            mean[c] += y[first, c]
+        for place in range(start, stop):
+            i = order[place]
+            run, block = run_of_row[i], block_of_row[i]
             for c in range(width):
-                deviation = y[i, c] - y[first, c] - mean[c]
-                total[c] += deviation
-                squares[c] += deviation * deviation
-                products[c] += deviation * last[c]
-                last[c] = deviation
+                deviation = y[i, c] - mean[c]
+                sums[0, run, c] += deviation * deviation
+                sums[1, run, c] += deviation * previous[run, c]
+            for c in range(width):
+                previous[run, c] = deviation = y[i, c] - mean[c]
+                blocks[block, c] += deviation
 
 
 @kernel

@@ -86,18 +86,19 @@ class Layout:
         raw = axis.raw[rows]
         _sort_within(raw, rows, starts)
         x, days_per_unit = axis.positions(rows, raw, starts)
-        runs = starts
+        runs, codes = starts, None
         if members is not None and rows.size:
             owner = np.repeat(np.arange(observed.size), np.diff(starts))
             regroup = _sort_codes(members[rows])[0]
             if observed.size > 1:
                 regroup = regroup[_sort_codes(owner[regroup])[0]]
             rows, x = rows[regroup], x[regroup]
-            runs = boundaries(owner, members[rows])
+            codes = members[rows]
+            runs = boundaries(owner, codes)
         year = axis.clock.days_per_year if axis.clock else DAYS_PER_YEAR
         grouped = members is not None
         design = Design(x, runs, np.searchsorted(runs, starts), grouped, days_per_unit, year)
-        design = replace(design, sites=axis.sites, time_unit=axis.time_unit)
+        design = replace(design, sites=axis.sites, time_unit=axis.time_unit, member_codes=codes)
         rows = rows if complete else np.flatnonzero(axis.present)[rows]
         return cls(axis, design, rows, observed, *keys)
 

@@ -43,6 +43,7 @@ class RowLabels(RowNames):
 
     def __init__(self, layout: Layout, dim: Hashable = None) -> None:
         self._layout = layout if layout.design.has_ties else None
+        self._members = layout.member_labels
         self.shift_axis = "" if dim is None else f"{dim}="
 
     def label(self, row: int) -> str:
@@ -52,8 +53,14 @@ class RowLabels(RowNames):
             return super().label(int(self._layout.order[row]))
         return label_text(axis.labels[np.count_nonzero(axis.present[: self._layout.order[row]])])
 
-    def __dask_tokenize__(self) -> str:
-        return self.shift_axis
+    def member(self, code: int) -> str:
+        if self._members is None:
+            return super().member(code)
+        parts = _parts(self._members, code)
+        return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        return self.shift_axis, self._members
 
 
 def x_labels(task: Task, x: Any, layout: Layout) -> np.ndarray | None:

@@ -7,6 +7,7 @@ An estimator is a function that returns an ``Estimator``, in a file of the same 
 import inspect
 import pkgutil
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -47,7 +48,7 @@ COMPARED_WITH_GROUP = (*COMPARED, "partitioning", "sample_variance", "sequencing
 
 def build(method: str, settings: dict[str, Any]) -> Estimator:
     options.one_of("method", method, ESTIMATORS)
-    return options.call(method, ESTIMATORS[method], settings)
+    return replace(options.call(method, ESTIMATORS[method], settings), given=tuple(settings))
 
 
 def describe(method: str) -> Estimator:

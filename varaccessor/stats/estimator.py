@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached
+from varaccessor.engine.finding import Advice
 from varaccessor.engine.task import Batch, Precondition
 from varaccessor.kernels.memory import aligned_zeros
 
@@ -88,6 +89,15 @@ class Estimator:
     """Whether the bandwidth comes from the values, and so is reported with the result."""
     in_place: Reader | None = None
     """A quicker way for the clean cells of a large cube."""
+    given: tuple[str, ...] = ()
+    """The options that came with ``method=``."""
+
+    def replaced_by(self, method: str, reason: str) -> Advice:
+        """Advice to change ``method=``, and so to leave out the options that were this one's."""
+        without = "".join(f" without {name}=" for name in self.given[:1])
+        without += "".join(f" or {name}=" for name in self.given[1:])
+        text = f"Use method={method!r}{without}, which {reason}."
+        return Advice.of(text, method=method, **dict.fromkeys(self.given))
 
 
 def traces(design: Design, form: Callable[..., Form], *args: Any) -> Callable[[], Traces]:

@@ -88,7 +88,7 @@ def test_the_remedy_for_outliers_does_not_warn_of_them():
 
 @pytest.mark.parametrize("method", ["sequencing", "sample_variance", "averaging", "compare"])
 def test_members_with_their_own_trends_are_named_once(sleepstudy, method):
-    with pytest.warns(DiffvarWarning, match="Use partitioning.*own trend.$") as caught:
+    with pytest.warns(DiffvarWarning, match="Use estimate.*own trend closely.$") as caught:
         getattr(sleepstudy.diffvar, method)(group="Subject")
     assert len(caught) == 1
 

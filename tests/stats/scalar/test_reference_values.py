@@ -48,6 +48,6 @@ def test_gag_in_urine():
 
 
 def test_sleep_study(sleepstudy):
-    with pytest.warns(DiffvarWarning, match="do not share one trend.*Use partitioning"):
+    with pytest.warns(DiffvarWarning, match="do not share one trend.*Use estimate"):
         assert sleepstudy.diffvar.sequencing(group="Subject") == printed("2233.9")
     assert sleepstudy.diffvar.partitioning(group="Subject") == printed("403.6")

@@ -14,7 +14,7 @@ from varaccessor.engine.task import Batch, Precondition, Results, Task
 from varaccessor.stats import catalog
 from varaccessor.stats.inference.estimate import METHOD, RECORD, record_fields
 from varaccessor.stats.inference.intervals import Interval
-from varaccessor.stats.repeated.shared_trend import diagnose_shared_trend
+from varaccessor.stats.repeated.shared_trend import OTHER_CALL, diagnose_shared_trend
 from varaccessor.stats.units import in_safe_units
 
 
@@ -27,7 +27,7 @@ def comparison(methods: Sequence[str] | None, confidence_level: float, *, groupe
     estimators = {one.name: one for one in (catalog.build(name, {}) for name in names)}
     if not estimators:
         raise ValueError(f"methods is empty. Choose from {', '.join(map(repr, catalog.NAMES))}.")
-    rows = [Interval(one, "adjusted", confidence_level) for one in estimators.values()]
+    rows = [Interval(one, "adjusted", confidence_level, True) for one in estimators.values()]
     fields = tuple(field for field in RECORD if field is not METHOD)
     precondition = Precondition(
         _has_two_rows, "Too few points: compare needs at least 2 observations."
@@ -58,5 +58,5 @@ def _compare(rows: list[Interval], asked_for: bool, batch: Batch) -> Results:
 
 
 def _diagnose(batch: Batch) -> Results:
-    diagnose_shared_trend(batch)
+    diagnose_shared_trend(batch, OTHER_CALL)
     return {}

@@ -11,7 +11,7 @@ from varaccessor.stats.inference.intervals import Interval
 from varaccessor.stats.inference.number import BANDWIDTH
 from varaccessor.stats.outputs import LOWER, NOBS, UPPER, VARIANCE
 from varaccessor.stats.repeated.moving_together import allow_for_common_noise
-from varaccessor.stats.repeated.shared_trend import diagnose_shared_trend
+from varaccessor.stats.repeated.shared_trend import OWN_TRENDS, diagnose_shared_trend
 from varaccessor.stats.repeated.short_members import note_left_out
 from varaccessor.stats.units import in_safe_units
 
@@ -59,5 +59,5 @@ def record_fields(interval: Interval, batch: Batch) -> Results:
 def _diagnosed_record(interval: Interval, batch: Batch) -> Results:
     estimator = interval.estimator
     if estimator.shares_trend:
-        diagnose_shared_trend(batch)
+        diagnose_shared_trend(batch, estimator.replaced_by("gsj", OWN_TRENDS))
     return record_fields(interval, batch)

@@ -20,9 +20,10 @@ _LEAST_SERIES_DOF, _SERIES_TERMS = 100.0, 10
 
 _NOT_POSITIVE = Finding(
     "not_positive",
-    "The estimate is not positive, so it has no interval: the bandwidth is too wide for the trend. "
-    "Use a smaller one, or method='auto'.",
+    "The estimate is not positive, so it has no interval: the trend bends too much within the "
+    "bandwidth.",
 )
+_OTHER_ROW = Advice("Read the row of gsj, or use estimate().")
 _UNBOUNDED = Finding(
     "unbounded_interval", "interval='normal' has no upper limit on so few points, and gives inf."
 )
@@ -34,6 +35,8 @@ class Interval:
     estimator: Estimator
     kind: str
     level: float
+    in_table: bool = False
+    """Whether it is a row of ``compare``, which has no ``method=`` to change."""
 
     def __post_init__(self) -> None:
         options.one_of("interval", self.kind, KINDS)
@@ -55,7 +58,11 @@ class Interval:
         # Noise-free data has an exact zero; otherwise zero is a clipped estimate.
         clipped = (fit.variance <= 0) & (residual_moments(batch).variance > 0)
         clipped &= self.estimator.extrapolates
-        batch.report.note(_NOT_POSITIVE, clipped)
+        if clipped.any():
+            advice = self.estimator.replaced_by("auto", "chooses a bandwidth to suit the trend")
+            batch.report.note(
+                _NOT_POSITIVE, clipped, advice=_OTHER_ROW if self.in_table else advice
+            )
         variance = np.where(clipped | (fit.variance < 0), np.nan, fit.variance)
         if self.kind == "normal":
             margin = -ndtri(tail) * np.sqrt(relative)

@@ -6,14 +6,20 @@ from functools import partial
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
+from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats.estimator import Estimate, Estimator, Reader
 from varaccessor.stats.outputs import VARIANCE
-from varaccessor.stats.repeated.shared_trend import diagnose_shared_trend
+from varaccessor.stats.repeated.shared_trend import OTHER_CALL, diagnose_shared_trend
 from varaccessor.stats.repeated.short_members import note_left_out
+from varaccessor.stats.scalar.tong_wang import is_overshot
 from varaccessor.stats.units import in_safe_units
 
 BANDWIDTH = Field("bandwidth", "bandwidth in design points")
+_CLIPPED = Finding(
+    "not_positive",
+    "The estimate is negative and is given as 0: the trend bends too much within the bandwidth.",
+)
 
 
 def number(estimator: Estimator) -> Task:
@@ -31,13 +37,17 @@ def _in_place(read_strip: Reader, design: Design, strip: Cube) -> tuple[Floats, 
     return None if read is None else (read.variance, read.empty)
 
 
-def checked_fit(estimator: Estimator, batch: Batch) -> Estimate:
+def checked_fit(estimator: Estimator, batch: Batch, advice: Advice) -> Estimate:
+    """``advice`` leads to gsj, which cures what the other methods warn of here."""
     if estimator.shares_trend:
-        diagnose_shared_trend(batch)
-    return estimator.fit(batch)
+        diagnose_shared_trend(batch, advice)
+    fit = estimator.fit(batch)
+    note_left_out(batch, fit.used)
+    if estimator.extrapolates:
+        batch.report.note(_CLIPPED, (fit.variance == 0) & is_overshot(fit, batch), advice=advice)
+    return fit
 
 
 def _number(estimator: Estimator, batch: Batch) -> Results:
-    fit = checked_fit(estimator, batch)
-    note_left_out(batch, fit.used)
+    fit = checked_fit(estimator, batch, OTHER_CALL)
     return {"variance": fit.variance, "bandwidth": fit.bandwidth}

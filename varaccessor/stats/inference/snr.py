@@ -10,7 +10,7 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats.estimator import Estimator, Reader
 from varaccessor.stats.inference.number import checked_fit
-from varaccessor.stats.repeated.short_members import note_left_out
+from varaccessor.stats.repeated.shared_trend import OWN_TRENDS
 from varaccessor.stats.rounding import is_rounding
 from varaccessor.stats.units import in_safe_units
 
@@ -36,7 +36,7 @@ def _in_place(read_strip: Reader, design: Design, strip: Cube) -> tuple[Floats, 
 
 
 def _snr(estimator: Estimator, batch: Batch) -> Results:
-    fit, design = checked_fit(estimator, batch), batch.design
-    note_left_out(batch, fit.used)
+    design = batch.design
+    fit = checked_fit(estimator, batch, estimator.replaced_by("gsj", OWN_TRENDS))
     mean, sd = design.total(batch.y) / design.nobs[:, None], np.sqrt(fit.variance)
     return {"snr": np.where(is_rounding(sd, batch), np.nan, mean / sd)}

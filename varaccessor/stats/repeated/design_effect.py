@@ -20,10 +20,13 @@ def design_effect(batch: Batch) -> tuple[Floats, Floats]:
     Squares of normal errors with correlation ρ have correlation ρ², so m members give
     1 + (m − 1)ρ². ρ is that of the GSJ residuals nearest in x, which need not be at the same x.
     The factor is 1 unless it is clearly more.
+
+    A curvature that the members share correlates their residuals too, but it is the same in every
+    sample and so costs no precision. Its residuals keep their sign, where those of noise alternate.
     """
     design = batch.design
     first, second, weight, bounds = _pairs(design)
-    counts, sums = np.zeros(first.size), np.zeros((3, first.size, batch.shape[1]))
+    counts, sums = np.zeros(first.size), np.zeros((5, first.size, batch.shape[1]))
     matched_products(design.x, line_residuals(batch), design.runs, first, second, counts, sums)
     correlation = sums[0] / np.sqrt(sums[1]) / np.sqrt(sums[2])
     known = np.isfinite(correlation)
@@ -34,12 +37,16 @@ def design_effect(batch: Batch) -> tuple[Floats, Floats]:
 
     # Residuals one and two rows apart have correlations of −2/3 and 1/6.
     n = counts[:, None]
-    dof = n**2 / (n + 8 / 9 * (n - 1) + np.maximum(n - 2, 0) / 18)
-    dof = np.maximum(dof / np.repeat(heteroscedasticity(batch), np.diff(bounds), axis=0), 1.0)
+    even_dof = n**2 / (n + 8 / 9 * (n - 1) + np.maximum(n - 2, 0) / 18)
+    dof = np.maximum(even_dof / np.repeat(heteroscedasticity(batch), np.diff(bounds), axis=0), 1.0)
+    # A correlation that rests on a few large residuals is only as much evidence as those few.
+    evidence = np.fmin(dof, np.maximum(even_dof / n * sums[1] / sums[4] * sums[2], 1.0))
     pairs = total(np.ones(dof.shape))
+    z_sum = total(correlation * np.sqrt(evidence))
+    deviance = total(np.maximum(evidence - 1.5, 0) * -np.log1p(-(correlation**2)))
     pvalue = 2 * np.fmin(
-        _pvalue_of_mean(total(correlation * np.sqrt(dof)), pairs, total(dof) / pairs, design),
-        _pvalue_of_squares(total(np.maximum(dof - 1.5, 0) * -np.log1p(-(correlation**2))), pairs),
+        _pvalue_of_mean(z_sum, pairs, total(dof) / pairs, design),
+        _pvalue_of_squares(deviance, pairs),
     )
 
     matches = weight[:, None] * n
@@ -50,7 +57,11 @@ def design_effect(batch: Batch) -> tuple[Floats, Floats]:
     # Where the shared noise happened to be weak, both the estimate and ρ are too low.
     square = np.minimum(square * (1 + tuning.CORRELATION_INFLATION * np.sqrt(by_chance)), 1.0)
     effect = 1 + 2 * total(matches) * square / design.pool(applications(design, 2))[:, None]
-    pvalue = np.where(effect <= tuning.MATERIAL_DESIGN_EFFECT, 1.0, pvalue)
+    # Weighted by each pair's own correlation, so that pairs of either sign add up.
+    lagged = total(matches * correlation * sums[3] / np.sqrt(sums[1]) / np.sqrt(sums[2]))
+    shared_lag_one = lagged / total(matches * correlation**2)
+    is_noise = shared_lag_one * np.sqrt(total(n) / pairs) < -tuning.SHARED_ROUGHNESS
+    pvalue = np.where(is_noise & (effect > tuning.MATERIAL_DESIGN_EFFECT), pvalue, 1.0)
     return np.where(pvalue < tuning.CORRELATION_LEVEL, effect, 1.0), pvalue
 
 

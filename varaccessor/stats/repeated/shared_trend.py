@@ -1,29 +1,42 @@
 """Whether the members of a group follow one trend."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.engine.design import Design, cached
-from varaccessor.engine.finding import Finding
+from varaccessor.engine.design import Design, cached, offsets
+from varaccessor.engine.finding import Advice, Finding
+from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import member_deviations
-from varaccessor.stats.scalar.difference_sequence import applications
-from varaccessor.stats.scalar.gsj import line_variance
+from varaccessor.stats.repeated.lasting_differences import Blocks, lasting_pvalue
+from varaccessor.stats.scalar.difference_sequence import applications, run_positions
+from varaccessor.stats.scalar.gsj import line_residuals, line_variance
 from varaccessor.stats.scalar.residual_moments import heteroscedasticity
 from varaccessor.stats.tuning import scalar as tuning
 
-_MESSAGE = Finding(
+_NEARLY_ALL = 0.9
+
+_DIFFER = Finding(
     "members_differ",
     "The members of the group clearly do not share one trend, and this method counts what "
-    "separates them as noise. Use partitioning, which lets each member keep its own trend.",
+    "separates them as noise.",
+)
+OWN_TRENDS = "follows each member's own trend closely"
+OTHER_CALL = Advice(f"Use estimate() or gsj(), which {OWN_TRENDS}.")
+OWN_LEVELS = Advice.of(
+    "They are too short for trends of their own, but estimate(trend='constant') with the same "
+    "group= gives each its own level.",
+    trend="constant",
 )
 
 
-def diagnose_shared_trend(batch: Batch) -> None:
+def diagnose_shared_trend(batch: Batch, advice: Advice) -> None:
     if batch.design.merge_order is not None:
-        batch.report.diagnose(_MESSAGE, members_differ(batch, tuning.MATERIAL_SHARE))
+        batch.report.diagnose(_DIFFER, _trends_differ(batch), advice)
 
 
 def members_overlap(design: Design) -> Bools:
@@ -31,20 +44,38 @@ def members_overlap(design: Design) -> Bools:
     return design.pool(_deviation_counts(design)[0]) > design.nobs / 2
 
 
-@cached
-def members_differ(batch: Batch, least_share: float) -> Floats:
-    """A p-value for a shared trend; NaN where the design cannot tell.
+def members_deviate(batch: Batch, least_share: float = 0.0) -> Floats:
+    """A p-value for independent noise about one trend; NaN where the design cannot tell.
 
-    It is 1 unless the members' differences make up ``least_share`` of a shared-trend estimate.
+    It is 1 unless what the members keep to makes up ``least_share`` of a shared-trend estimate.
     """
+    return _from_either(batch, _from_deviations, _from_interleaving, least_share)
+
+
+@cached
+def _trends_differ(batch: Batch) -> Floats:
+    """A p-value for one trend, whether or not the noise is correlated."""
+    pvalue = members_deviate(batch, tuning.MATERIAL_SHARE)
+    if not (pvalue < FALSE_ALARM).any():
+        return pvalue
+    return np.maximum(pvalue, _from_either(batch, _lasting_deviations, _lasting_residuals))
+
+
+def _from_either(
+    batch: Batch,
+    at_shared_x: Callable[..., Floats],
+    interleaved: Callable[..., Floats],
+    *args: float,
+) -> Floats:
+    """Members are compared where they share an x, and with their neighbours where they do not."""
     design = batch.design
-    overlapping = members_overlap(design)
+    rows = design.pool(_deviation_counts(design)[0])
+    suits = members_overlap(design), (rows < _NEARLY_ALL * design.nobs) & (design.members > 1)
     pvalue = np.full(batch.shape, np.nan)
-    if overlapping.any():
-        pvalue[overlapping] = _from_deviations(batch, least_share)[overlapping]
-    if (interleaved := ~overlapping & (design.members > 1)).any():
-        pvalue[interleaved] = _from_interleaving(batch, least_share)[interleaved]
-    return pvalue
+    for test, suited in zip((at_shared_x, interleaved), suits, strict=True):
+        if suited.any():
+            pvalue[suited] = np.fmin(pvalue, test(batch, *args))[suited]
+    return pvalue * (1 + np.logical_and(*suits))[:, None]
 
 
 @cached
@@ -64,21 +95,69 @@ def _deviation_counts(design: Design) -> tuple[Floats, Floats]:
     return rows.astype(float), design.merged.untied.total(shared * (counts - 1.0))
 
 
+@cached
+def _blocks(design: Design) -> tuple[Blocks, Ints]:
+    """The blocks of the rows at a shared x, and the block of each of those rows."""
+    (shared, run_of_row), is_shared = _sharing(design), np.empty(design.x.size, bool)
+    is_shared[design.merged_rows] = np.repeat(shared, np.diff(design.merged.ties))
+    blocks = Blocks.of(_deviation_counts(design)[0].astype(np.int64))
+    place = np.cumsum(is_shared) - 1 - offsets(blocks.rows)[run_of_row]
+    return blocks, blocks.holding(run_of_row, place)
+
+
+@cached
+def _deviation_sums(batch: Batch) -> tuple[Floats, Floats]:
+    """The deviations' sum in each block; and each run's sums of squares and of lagged products."""
+    design, width = batch.design, batch.shape[1]
+    blocks, block_of_row = _blocks(design)
+    by_block = aligned_zeros(blocks.bounds[-1], width)
+    sums = aligned_zeros(2 * design.run_sizes.size, width).reshape(2, -1, width)
+    rows = (design.merged_rows, design.merged.ties, *_sharing(design), block_of_row)
+    member_deviations(batch.y, *rows, by_block, sums)
+    return by_block, sums
+
+
+def _lasting_deviations(batch: Batch) -> Floats:
+    design = batch.design
+    rows, dof = _deviation_counts(design)
+    share = (dof / design.pool(rows))[:, None] / _unevenness(batch)
+    return lasting_pvalue(design, _blocks(design)[0], _deviation_sums(batch)[0], share)
+
+
+def _lasting_residuals(batch: Batch) -> Floats:
+    """Among interleaved members, a row's neighbours stand in for the others' mean at its x."""
+    design, run_of_row = batch.design, _sharing(batch.design)[1]
+    blocks = Blocks.of(design.run_sizes)
+    sums = np.zeros((blocks.bounds[-1], batch.shape[1]))
+    holding = blocks.holding(run_of_row, run_positions(design))
+    np.add.at(sums, holding[design.merged_rows], line_residuals(batch.merged))
+    # Neighbouring residuals are correlated, which halves their degrees of freedom.
+    share = (0.5 - 0.5 / design.members)[:, None] / heteroscedasticity(batch.merged)
+    return lasting_pvalue(design, blocks, sums, share)
+
+
+def _unevenness(batch: Batch) -> Floats:
+    """The factor by which members of unequal noise count as fewer."""
+    design, rows = batch.design, _deviation_counts(batch.design)[0][:, None]
+    squares, products = _deviation_sums(batch)[1]
+    rough = squares - products
+    return design.pool(rough**2 / np.maximum(rows, 1)) * design.pool(rows) / design.pool(rough) ** 2
+
+
 def _from_deviations(batch: Batch, least_share: float) -> Floats:
     """Deviations from the mean at each x should have no member offsets, and no autocorrelation."""
     with importing:
         from scipy.special import fdtrc, ndtr
 
-    design = batch.design
-    sums = aligned_zeros(3 * design.run_sizes.size, batch.shape[1]).reshape(3, -1, batch.shape[1])
-    member_deviations(batch.y, design.merged_rows, design.merged.ties, *_sharing(design), sums)
+    design, (by_block, (squares, products)) = batch.design, _deviation_sums(batch)
     rows, dof = (count[:, None] for count in _deviation_counts(design))
-    total = design.pool(sums[1])
+    totals = np.add.reduceat(by_block, _blocks(design)[0].bounds[:-1])
+    total = design.pool(squares)
     offset_dof = design.pool(np.sign(rows)) - 1
-    offset_share = design.pool(sums[0] ** 2 / np.maximum(rows, 1)) / total
+    offset_share = design.pool(totals**2 / np.maximum(rows, 1)) / total
     ratio = offset_share / offset_dof / (np.maximum(1 - offset_share, 0) / (dof - offset_dof))
     successive = 1 - (offset_dof + 1) / design.pool(rows)
-    lag_one = design.pool(sums[2]) / total / successive
+    lag_one = design.pool(products) / total / successive
     immaterial = np.fmax(offset_share - offset_dof / dof, lag_one) <= least_share
     if immaterial.all():
         return np.ones(batch.shape)

@@ -8,8 +8,9 @@ from varaccessor.engine.task import Batch, Precondition
 from varaccessor.stats.estimator import Estimate, Estimator, Traces
 from varaccessor.stats.repeated.sequencing import balanced_members
 from varaccessor.stats.repeated.shared_trend import (
+    OWN_LEVELS,
     diagnose_shared_trend,
-    members_differ,
+    members_deviate,
     members_overlap,
 )
 from varaccessor.stats.scalar.candidates import Candidates
@@ -49,9 +50,9 @@ def _fit(batch: Batch) -> Estimate:
         # Merging members at different x would undo the grouping, as for the months of a year.
         apart[(design.members > 1) & ~members_overlap(design)] = True
         if not apart.all():
-            apart |= separable[:, None] & (members_differ(batch, 0.0) < tuning.POOLING_LEVEL)
+            apart |= separable[:, None] & (members_deviate(batch) < tuning.POOLING_LEVEL)
         if not separable.all():
-            diagnose_shared_trend(batch.select(~separable))
+            diagnose_shared_trend(batch.select(~separable), OWN_LEVELS)
     numbers, names = np.empty((4, *batch.shape)), np.empty(batch.shape, _NAMES.dtype)
     if not apart.all():
         merged = batch.merged
@@ -115,7 +116,6 @@ def _bias(candidates: Candidates, kurtosis: Floats, heteroscedasticity: Floats) 
         upper[:k] = np.fmin(upper[:k], excess / ((width[k] / width[:k]) ** 2 - 1))
     bias = np.maximum(lower, upper)
     known = np.isfinite(bias)
-    # No candidate is less biased than a narrower one.
-    return np.where(
-        known, tuning.BIAS_INFLATION * np.maximum.accumulate(np.where(known, bias, 0)), np.inf
-    )
+    # No candidate is less biased than a narrower one, and a gap that shows comes on top of that.
+    bias = np.maximum.accumulate(np.where(known, bias, 0))
+    return np.where(known, tuning.BIAS_INFLATION * np.maximum(bias, bias[0] + lower), np.inf)

@@ -35,6 +35,14 @@ TRIMMED_RATIO = 0.7
 # The warning of members that do not share a trend.
 MATERIAL_SHARE = 0.1
 """The members' differences must make up this share of the estimate."""
+LONGEST_MEMORY = 0.2
+"""Noise may take this share of a member's record to decay by 1/e. Anything slower is its trend."""
+MEMORY_PENALTY = 6.0
+"""What such noise adds to the deviance, as a prior would. It falls in proportion to the memory."""
+WHITE_PENALTY = 30.0
+"""The penalty rises by this times the share of white noise beside it."""
+MOST_OCTAVE_DOF = 150.0
+"""An octave's power counts as known to no more than these degrees of freedom."""
 
 # Long gaps in x, which a bandwidth in design points does not count.
 LONG_GAP = 20.0
@@ -49,6 +57,8 @@ MATERIAL_DESIGN_EFFECT = 1.15
 """It is also left alone if the variance would grow by less than this factor."""
 CORRELATION_INFLATION = 2.0
 """ρ² is multiplied by 1 + this / √dof, for the error in its estimate."""
+SHARED_ROUGHNESS = 2.0
+"""What members share is noise if its residuals alternate by this many standard errors."""
 
 # The warning of noise that the members have in common.
 COMMON_NOISE_CAP = 6.0
