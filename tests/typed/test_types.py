@@ -43,6 +43,7 @@ def test_the_types_stated_in_the_sample_are_true(monkeypatch):
     usage.of_series(FRAME["y"])
     usage.of_frames(FRAME.reset_index(), FRAME["y"].unstack("arm"))
     usage.of_xarray(DATASET["y"], DATASET, xr.DataTree(DATASET))
+    usage.of_fits(FRAME.reset_index(), DATASET, xr.DataTree(DATASET))
     usage.of_the_rest(DiffvarWarning("text"))
 
 
@@ -60,6 +61,17 @@ def test_a_method_gives_the_types_of_its_kind(name, kind):
         return [type(call("t", **group, **NEEDED.get(name, {}))) for call in calls]
 
     assert types(name) == types(IN_USAGE[kind])
+
+
+@pytest.mark.parametrize("obj", [FRAME["y"]["a"], DATASET["y"]], ids=type)
+def test_a_fits_readers_give_the_types_that_they_state(obj):
+    fit = diffvar(obj).fit("t", trend="linear", breaks=[20])
+    like = {"Record": fit.estimate(), "Rows": fit.detrend(), "Table": fit.coefficients()}
+    needed = {"predict": {"at": [50]}, "score": {"new": obj}}
+    for name in {n for n in dir(fit) if not n.startswith("_")} - {"persist", "compute", "plot"}:
+        reader = getattr(fit, name)
+        stated = like[reader.__annotations__["return"]]
+        assert type(reader(**needed.get(name, {}))) is type(stated), name
 
 
 def test_other_objects_are_refused():

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias, assert_type
 import pandas as pd
 import xarray as xr
 
-from varaccessor import DiffvarWarning, datasets, diffvar
+from varaccessor import DiffvarWarning, Fit, datasets, diffvar
 
-Record: TypeAlias = "pd.Series[Any]"
+AnySeries: TypeAlias = "pd.Series[Any]"
 
 
 def of_series(y: pd.Series[float]) -> None:
@@ -17,7 +17,7 @@ def of_series(y: pd.Series[float]) -> None:
     assert_type(diffvar(y).gsj(by="arm"), "pd.Series[float]")
     assert_type(diffvar(y).gsj(by=None, group="arm"), float)
     assert_type(diffvar(y).gsj("t", by=[row % 2 for row in range(len(y))]), "pd.Series[float]")
-    assert_type(diffvar(y).estimate("t"), Record)
+    assert_type(diffvar(y).estimate("t"), AnySeries)
     assert_type(diffvar(y).estimate(by=["arm"]), pd.DataFrame)
     assert_type(diffvar(y).residuals("t"), "pd.Series[float]")
     assert_type(diffvar(y).residuals(by="arm"), "pd.Series[float]")
@@ -31,6 +31,7 @@ def of_frames(long: pd.DataFrame, wide: pd.DataFrame) -> None:
     assert_type(diffvar(long).gsj("t"), "pd.Series[float]")
     assert_type(diffvar(long).gsj("t", value=["y"]), "pd.Series[float]")
     assert_type(diffvar(long).gsj("t", value="y"), float)
+    assert_type(diffvar(long).gsj("t", group=["arm"]), "pd.Series[float]")
     assert_type(diffvar(long).gsj("t", by="arm"), pd.DataFrame)
     assert_type(diffvar(long).gsj("t", by="arm", value="y"), "pd.Series[float]")
     assert_type(diffvar(wide).gsj(group="columns"), float)
@@ -40,7 +41,7 @@ def of_frames(long: pd.DataFrame, wide: pd.DataFrame) -> None:
     )
     assert_type(diffvar(long).estimate("t"), pd.DataFrame)
     assert_type(diffvar(long).estimate("t", by="arm"), pd.DataFrame)
-    assert_type(diffvar(long).estimate("t", value="y"), Record)
+    assert_type(diffvar(long).estimate("t", value="y"), AnySeries)
     assert_type(diffvar(long).residuals("t"), pd.DataFrame)
     assert_type(diffvar(long).residuals("t", by="arm"), pd.DataFrame)
     assert_type(diffvar(long).residuals("t", value="y"), "pd.Series[float]")
@@ -56,6 +57,8 @@ def of_frames(long: pd.DataFrame, wide: pd.DataFrame) -> None:
 
 def of_xarray(array: xr.DataArray, dataset: xr.Dataset, tree: xr.DataTree) -> None:
     assert_type(diffvar(array).gsj("t"), xr.DataArray)
+    assert_type(diffvar(array).gsj("t", by={"t": xr.groupers.BinGrouper(2)}), xr.DataArray)
+    assert_type(diffvar(array).gsj("t", group=array["arm"]), xr.DataArray)
     assert_type(diffvar(array).estimate("t"), xr.Dataset)
     assert_type(diffvar(array).residuals("t"), xr.DataArray)
     assert_type(diffvar(array).variogram("t"), xr.Dataset)
@@ -69,6 +72,28 @@ def of_xarray(array: xr.DataArray, dataset: xr.Dataset, tree: xr.DataTree) -> No
     assert_type(diffvar(dataset).cov("t", other=array), xr.Dataset)
     assert_type(diffvar(tree).gsj("t"), xr.DataTree)
     assert_type(diffvar(tree).cov("t"), xr.DataTree)
+
+
+def of_fits(long: pd.DataFrame, dataset: xr.Dataset, tree: xr.DataTree) -> None:
+    one = diffvar(long).fit("t", value="y", covariates=["z"], trend="linear")
+    assert_type(one.estimate(), AnySeries)
+    assert_type(one.compute().detrend(), AnySeries)
+    assert_type(one.coefficients(), pd.DataFrame)
+    each = diffvar(long).fit("t", value="y", by="arm", trend="linear")
+    assert_type(each.estimate(), pd.DataFrame)
+    assert_type(each.detrend(), AnySeries)
+    assert_type(diffvar(long).fit("t", trend="linear").detrend(), pd.DataFrame)
+    cells = diffvar(dataset).fit("t", value="y", trend="linear")
+    assert_type(cells.estimate(), xr.Dataset)
+    assert_type(cells.detrend(), xr.DataArray)
+    assert_type(cells.predict(at=[50]), xr.Dataset)
+    assert_type(diffvar(dataset).fit("t", trend="linear").detrend(), xr.Dataset)
+    assert_type(diffvar(tree).fit("t", trend="linear").detrend(), xr.DataTree)
+
+
+def of_any_fit(fit: Fit) -> str:
+    """The class needs no parameters."""
+    return str(fit.estimate())
 
 
 def of_the_rest(warning: DiffvarWarning) -> None:

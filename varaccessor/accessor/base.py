@@ -1,7 +1,7 @@
 """What every method of the accessor stands on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from inspect import cleandoc, signature
 from typing import Any, TypeVar
 
@@ -14,7 +14,9 @@ from varaccessor.labels.source import Source
 from varaccessor.stats.diagnostics.call import Call
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-Names = Hashable | list[Hashable]
+Names = Hashable | list[Any]
+Keys = Names | Collection[Any]
+"""Names, labels for the rows, or groupers."""
 
 _FIELD = "A list of two or three makes a field: a grid, or the coordinates of scattered points."
 _SHARED_DOCS = {

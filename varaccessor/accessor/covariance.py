@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-from varaccessor.accessor.base import Base, Names, documented
+from varaccessor.accessor.base import Base, Keys, Names, documented
 from varaccessor.labels.request import Request
 from varaccessor.stats.serial import covariance
 
@@ -14,8 +14,8 @@ class Covariance(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         between: Hashable = None,
         other: Any = None,
@@ -52,8 +52,8 @@ class Covariance(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         between: Hashable = None,
         other: Any = None,

@@ -5,7 +5,7 @@ from typing import Any
 
 from varaccessor._typing import Seed
 from varaccessor.accessor import questions
-from varaccessor.accessor.base import Base, Names, documented, with_durations
+from varaccessor.accessor.base import Base, Keys, Names, documented, with_durations
 from varaccessor.accessor.model import Arguments, for_method, noting
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
@@ -18,8 +18,8 @@ class Curves(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,
@@ -90,8 +90,8 @@ class Curves(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,
@@ -156,8 +156,8 @@ class Curves(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         lag: int = 1,
         bandwidth: Any = "gcv",
@@ -208,8 +208,8 @@ class Curves(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,
@@ -267,8 +267,8 @@ class Curves(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,

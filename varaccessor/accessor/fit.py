@@ -13,7 +13,7 @@ import xarray as xr
 from varaccessor.accessor import questions
 from varaccessor.accessor.base import documented
 from varaccessor.accessor.questions import Question
-from varaccessor.accessor.readers import Readers
+from varaccessor.accessor.readers import Readers, Record, Rows, Table
 from varaccessor.accessor.summary import Summary
 from varaccessor.engine.report import Report
 from varaccessor.labels.matching import seen
@@ -26,7 +26,7 @@ Part = tuple[Call, Source]
 """The fits of one object, or of one node of a tree."""
 
 
-class Fit(Readers):
+class Fit(Readers[Record, Rows, Table]):
     """One fit of every series, made by ``.diffvar.fit()``.
 
     Its methods read that fit and never search again. Later changes to the data do not reach it.
@@ -66,7 +66,7 @@ class Fit(Readers):
         return self._each(self._parts, answer)
 
     @documented
-    def predict(self, at: Any, covariates: Any = None, *, confidence_level: float = 0.95) -> Any:
+    def predict(self, at: Any, covariates: Any = None, *, confidence_level: float = 0.95) -> Table:
         """Where a new reading should fall, within the data or beyond it.
 
         With ``group`` each member has its own table.
@@ -97,7 +97,7 @@ class Fit(Readers):
             raise ValueError("predict() needs at=: labels of x, or 'rows' for the data's own.")
         return self._read(questions.with_interval("predict", confidence_level), covariates, at=at)
 
-    def score(self, new: Any, covariates: Any = None) -> Any:
+    def score(self, new: Any, covariates: Any = None) -> Rows:
         """Each new reading's distance from its prediction, in that prediction's ``sd``.
 
         Values beyond about ±4 do not belong with the fitted data. Each reading is judged alone,
@@ -144,7 +144,7 @@ class Fit(Readers):
         seen("the node", pd.Index(list(found), object), pd.Index(list(self._parts), object))
         return found
 
-    def persist(self, **options: Any) -> Fit:
+    def persist(self, **options: Any) -> Fit[Record, Rows, Table]:
         """Fit dask input now, and keep the fits with the scheduler. The results stay lazy.
 
         Parameters
@@ -167,7 +167,7 @@ class Fit(Readers):
         """
         return self._loaded(persist=True, **options)
 
-    def compute(self, **options: Any) -> Fit:
+    def compute(self, **options: Any) -> Fit[Record, Rows, Table]:
         """Fit dask input now, and bring the fits into memory.
 
         Parameters
@@ -189,6 +189,6 @@ class Fit(Readers):
         """
         return self._loaded(persist=False, **options)
 
-    def _loaded(self, **options: Any) -> Fit:
+    def _loaded(self, **options: Any) -> Fit[Record, Rows, Table]:
         parts = {path: (call, one.loaded(**options)) for path, (call, one) in self._parts.items()}
         return Fit(parts, self._tree)

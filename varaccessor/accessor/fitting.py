@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from varaccessor.accessor import questions
-from varaccessor.accessor.base import Base, Names, documented
+from varaccessor.accessor.base import Base, Keys, Names, documented
 from varaccessor.accessor.fit import Fit
 from varaccessor.accessor.model import Arguments
 from varaccessor.labels.request import Request
@@ -16,8 +16,8 @@ class Fitting(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "correlated",
         period: Any = None,
@@ -62,8 +62,8 @@ class Fitting(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "correlated",
         period: Any = None,

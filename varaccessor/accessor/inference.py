@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from varaccessor.accessor.base import Base, Names, documented, with_durations
+from varaccessor.accessor.base import Base, Keys, Names, documented, with_durations
 from varaccessor.accessor.model import Arguments, for_method, noting
 from varaccessor.labels.request import Request
 from varaccessor.stats import dispatch
@@ -17,8 +17,8 @@ class Inference(Base):
         self,
         dim: Names = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,
@@ -84,8 +84,8 @@ class Inference(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         methods: Sequence[str] | None = None,
         confidence_level: float = 0.95,
@@ -127,8 +127,8 @@ class Inference(Base):
         self,
         dim: Names = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,

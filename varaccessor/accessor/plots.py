@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Seed
-from varaccessor.accessor.base import Method, Names, documented, given_model
+from varaccessor.accessor.base import Keys, Method, Names, documented, given_model
 from varaccessor.labels.request import Request
 from varaccessor.stats import catalog
 from varaccessor.stats.options import one_of
@@ -40,8 +40,8 @@ class Plots:
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,
@@ -101,8 +101,8 @@ class Plots:
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "correlated",
         period: Any = None,
@@ -150,8 +150,8 @@ class Plots:
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         max_lag: int | None = None,
         method: str = "tong_wang",
@@ -202,8 +202,8 @@ class Plots:
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         methods: Sequence[str] | None = None,
         confidence_level: float = 0.95,
@@ -250,8 +250,8 @@ class Plots:
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,

@@ -4,21 +4,31 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from varaccessor._typing import Seed
 from varaccessor.accessor import questions
 from varaccessor.accessor.base import documented
 from varaccessor.accessor.questions import Question
 
+# The types of the results, which diffvar(obj) fills in. A curve has the type of rows.
+if TYPE_CHECKING:
+    import typing_extensions
 
-class Readers(ABC):
+    Record = typing_extensions.TypeVar("Record", covariant=True, default=Any)
+    Rows = typing_extensions.TypeVar("Rows", covariant=True, default=Any)
+    Table = typing_extensions.TypeVar("Table", covariant=True, default=Any)
+else:  # a default needs Python 3.13
+    Record, Rows, Table = map(TypeVar, ["Record", "Rows", "Table"])
+
+
+class Readers(ABC, Generic[Record, Rows, Table]):
     @abstractmethod
     def _read(self, question: Question, covariates: Any = None, **where: Any) -> Any:
         """The labelled answer. ``where`` holds changes to the fit's own request."""
 
     @documented
-    def estimate(self, *, confidence_level: float = 0.95) -> Any:
+    def estimate(self, *, confidence_level: float = 0.95) -> Record:
         """The noise variance with a confidence interval, by restricted likelihood.
 
         Parameters
@@ -40,7 +50,7 @@ class Readers(ABC):
         return self._read(questions.with_interval("record", confidence_level))
 
     @documented
-    def slope(self, per: Any = None, *, confidence_level: float = 0.95) -> Any:
+    def slope(self, per: Any = None, *, confidence_level: float = 0.95) -> Record:
         """The least-squares slope of the trend, with its interval and p-value.
 
         Parameters
@@ -63,7 +73,7 @@ class Readers(ABC):
         return self._read(questions.slope(per, confidence_level))
 
     @documented
-    def coefficients(self, *, confidence_level: float = 0.95) -> Any:
+    def coefficients(self, *, confidence_level: float = 0.95) -> Table:
         """The effect of each covariate, and then the size of each step.
 
         Parameters
@@ -95,7 +105,7 @@ class Readers(ABC):
         baseline: Any = None,
         rng: Seed = 0,
         progress: bool = True,
-    ) -> Any:
+    ) -> Table:
         """The trend, with a band that holds the whole true trend.
 
         Parameters
@@ -133,7 +143,7 @@ class Readers(ABC):
         against: str | None = None,
         rng: Seed = 0,
         progress: bool = True,
-    ) -> Any:
+    ) -> Table:
         """The noise variance along x, with a band that holds the whole true curve.
 
         Parameters
@@ -164,7 +174,7 @@ class Readers(ABC):
     @documented
     def variance_function(
         self, *, at: Any = None, against: str | None = None, progress: bool = True
-    ) -> Any:
+    ) -> Rows:
         """The noise variance as a curve: the centre of ``variance_band``.
 
         Parameters
@@ -190,7 +200,7 @@ class Readers(ABC):
     @documented
     def homoscedasticity_test(
         self, *, against: str | None = None, rng: Seed = 0, progress: bool = True
-    ) -> Any:
+    ) -> Record:
         """Test whether the noise variance changes in any way that the model lacks.
 
         Parameters
@@ -212,7 +222,7 @@ class Readers(ABC):
         """
         return self._read(questions.plainly("test", rng, against), progress=progress)
 
-    def fitted(self, part: str | None = None) -> Any:
+    def fitted(self, part: str | None = None) -> Rows:
         """The mean at each row, so that ``fitted() + detrend()`` is y.
 
         Parameters
@@ -234,7 +244,7 @@ class Readers(ABC):
         """
         return self._read(questions.plainly("fitted", part))
 
-    def detrend(self) -> Any:
+    def detrend(self) -> Rows:
         """y minus its mean: the trend, the cycle, the covariates and the steps.
 
         Returns
@@ -250,7 +260,7 @@ class Readers(ABC):
         """
         return self._read(questions.plainly("detrend"))
 
-    def standardize(self) -> Any:
+    def standardize(self) -> Rows:
         """``detrend()`` in local standard deviations.
 
         Returns
@@ -266,7 +276,7 @@ class Readers(ABC):
         """
         return self._read(questions.plainly("standardize"))
 
-    def whiten(self) -> Any:
+    def whiten(self) -> Rows:
         """The one-step prediction errors: uncorrelated and of variance 1, if the model suits.
 
         Returns
@@ -283,7 +293,7 @@ class Readers(ABC):
         """
         return self._read(questions.plainly("whiten"))
 
-    def outliers(self) -> Any:
+    def outliers(self) -> Rows:
         """``True`` where ``outliers="drop"`` left a reading out of the fit.
 
         Returns

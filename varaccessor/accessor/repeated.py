@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from varaccessor._typing import Seed
-from varaccessor.accessor.base import Base, Names, documented
+from varaccessor.accessor.base import Base, Keys, Names, documented
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
 from varaccessor.stats.inference.number import number
@@ -17,8 +17,8 @@ class Repeated(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         bandwidth: Any = "cbrt",
         spacing: str = "actual",
@@ -67,8 +67,8 @@ class Repeated(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         bandwidth: Any = "cbrt",
         n_resamples: int = 50,
@@ -120,8 +120,8 @@ class Repeated(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
     ) -> Any:
         """Noise variance among the values at the same x: Σ(mᵢ − 1)sᵢ² / Σ(mᵢ − 1).
@@ -160,8 +160,8 @@ class Repeated(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         bandwidth: Any = "cbrt",
         clip: bool = True,

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from varaccessor.accessor.base import Base, Names, documented
+from varaccessor.accessor.base import Base, Keys, Names, documented
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
 from varaccessor.stats.inference.number import number
@@ -29,8 +29,8 @@ class Scalar(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
     ) -> Any:
         """Noise variance from first differences: Σ(yᵢ − yᵢ₋₁)² / (2(n − 1)).
@@ -64,8 +64,8 @@ class Scalar(Base):
         self,
         dim: Names = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         spacing: str = "actual",
     ) -> Any:
@@ -107,8 +107,8 @@ class Scalar(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         order: int = 2,
         sequence: ArrayLike | None = None,
@@ -150,8 +150,8 @@ class Scalar(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         bandwidth: Any = "cbrt",
         spacing: str = "actual",
@@ -197,8 +197,8 @@ class Scalar(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         smooth: bool = False,
     ) -> Any:
@@ -236,8 +236,8 @@ class Scalar(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         bandwidth: Any = "cbrt",
     ) -> Any:
@@ -273,8 +273,8 @@ class Scalar(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
     ) -> Any:
         """Noise variance about a cubic smoothing spline A: ‖y − Ay‖² / tr((I − A)²).
@@ -308,8 +308,8 @@ class Scalar(Base):
         self,
         dim: Names = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
     ) -> Any:
         """Noise variance that spikes and jumps do not inflate.
@@ -344,8 +344,8 @@ class Scalar(Base):
         self,
         dim: Names = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
     ) -> Any:
         """Each point's distance above the line through its two neighbours, scaled to the noise.

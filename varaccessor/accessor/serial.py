@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-from varaccessor.accessor.base import Base, Names, documented
+from varaccessor.accessor.base import Base, Keys, Names, documented
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
 from varaccessor.stats.serial import correlated, rolling, rolling_window, variogram
@@ -15,8 +15,8 @@ class Serial(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         order: int = 1,
     ) -> Any:
@@ -62,8 +62,8 @@ class Serial(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         max_lag: int | None = None,
     ) -> Any:
@@ -103,8 +103,8 @@ class Serial(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         window: Any,
         center: bool = False,

@@ -7,7 +7,7 @@ from typing import Any
 
 from varaccessor._typing import Seed
 from varaccessor.accessor import questions
-from varaccessor.accessor.base import Base, Names, documented
+from varaccessor.accessor.base import Base, Keys, Names, documented
 from varaccessor.accessor.model import Arguments
 from varaccessor.labels.request import Request
 
@@ -18,8 +18,8 @@ class Trend(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "correlated",
         period: Any = None,
@@ -78,8 +78,8 @@ class Trend(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "correlated",
         period: Any = None,
@@ -127,8 +127,8 @@ class Trend(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "correlated",
         period: Any = None,

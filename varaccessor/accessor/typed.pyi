@@ -15,13 +15,13 @@ from typing import (
     ParamSpec,
     Protocol,
     TypeAlias,
-    TypeVar,
     overload,
 )
 
 import numpy as np
 import pandas as pd
 from pandas import DataFrame
+from typing_extensions import TypeVar
 from xarray import DataArray, Dataset, DataTree
 
 from varaccessor.accessor import Diffvar
@@ -36,6 +36,8 @@ OneBy = TypeVar("OneBy", covariant=True)
 All = TypeVar("All", covariant=True)
 AllBy = TypeVar("AllBy", covariant=True)
 Array = TypeVar("Array", covariant=True)
+Variables = TypeVar("Variables", covariant=True, default=Dataset)
+Tree = TypeVar("Tree", covariant=True, default=DataTree)
 
 Numbers: TypeAlias = pd.Series[float]
 Series: TypeAlias = pd.Series[Any]
@@ -71,14 +73,14 @@ class _OfDataset(Protocol[P, One, All]):
     @overload
     def __call__(self, *args: P.args, **keywords: P.kwargs) -> All: ...
 
-class _Declared(Protocol[P, One, OneBy, All, AllBy, Array]):
+class _Declared(Protocol[P, One, OneBy, All, AllBy, Array, Variables, Tree]):
     # xarray comes first: without pandas-stubs, pandas' classes match anything.
     @overload
     def __get__(self, on: Typed[DataArray], owner: Any) -> Callable[P, Array]: ...
     @overload
-    def __get__(self, on: Typed[Dataset], owner: Any) -> _OfDataset[P, Array, Dataset]: ...
+    def __get__(self, on: Typed[Dataset], owner: Any) -> _OfDataset[P, Array, Variables]: ...
     @overload
-    def __get__(self, on: Typed[DataTree], owner: Any) -> Callable[P, DataTree]: ...
+    def __get__(self, on: Typed[DataTree], owner: Any) -> Callable[P, Tree]: ...
     @overload
     def __get__(self, on: Typed[Series], owner: Any) -> _OfSeries[P, One, OneBy]: ...
     @overload
@@ -120,9 +122,6 @@ class _DeclaredMatrix(Protocol[P]):
     @overload
     def __get__(self, on: Typed[DataFrame], owner: Any) -> _MatrixOfFrame[P]: ...
 
-class _DeclaredFit(Protocol[P]):
-    def __get__(self, on: Typed[Any], owner: Any) -> Callable[P, Fit]: ...
-
 def number(
     method: Callable[P, Any],
 ) -> _Declared[P, float, Numbers, Numbers, DataFrame, DataArray]: ...
@@ -136,8 +135,19 @@ def table(
     method: Callable[P, Any],
 ) -> _Declared[P, DataFrame, DataFrame, DataFrame, DataFrame, Dataset]: ...
 def matrix(method: Callable[P, Any]) -> _DeclaredMatrix[P]: ...
-def kept(method: Callable[P, Any]) -> _DeclaredFit[P]: ...
-def panel(method: Callable[P, Any]) -> _Declared[P, Any, Any, Any, Any, Any]: ...
+def kept(
+    method: Callable[P, Any],
+) -> _Declared[
+    P,
+    Fit[Series, Series, DataFrame],
+    Fit[DataFrame, Series, DataFrame],
+    Fit[DataFrame, DataFrame, DataFrame],
+    Fit[DataFrame, DataFrame, DataFrame],
+    Fit[Dataset, DataArray, Dataset],
+    Fit[Dataset, Dataset, Dataset],
+    Fit[DataTree, DataTree, DataTree],
+]: ...
+def panel(method: Callable[P, Any]) -> _Declared[P, Any, Any, Any, Any, Any, Any, Any]: ...
 
 _real: Diffvar
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from varaccessor._lazy import importing
-from varaccessor.accessor.base import Base, Names, documented, given_model
+from varaccessor.accessor.base import Base, Keys, Names, documented, given_model
 from varaccessor.accessor.plots import Plots
 
 
@@ -30,8 +30,8 @@ class Views(Base):
         self,
         dim: Hashable = None,
         *,
-        group: Hashable = None,
-        by: Names = None,
+        group: Keys = None,
+        by: Keys = None,
         value: Names = None,
         noise: str = "independent",
         period: Any = None,
