@@ -142,9 +142,7 @@ def _pool(mean: Mean, levels: Floats, stretches: Ints, owners: Ints) -> tuple[Me
     order = np.lexsort((design.x, stretches[spots.runs]))
     stretch, x, y = stretches[spots.runs][order], design.x[order], y[order]
     series = np.searchsorted(owners, np.arange(design.n_series + 1))
-    merged = Design(
-        x, boundaries(stretch), series, False, design.days_per_unit, design.days_per_year
-    )
+    merged = replace(design, x=x, runs=boundaries(stretch), series=series, grouped=False)
 
     steps = ragged.gaps(merged) / ragged.typical_steps(merged)[owners][stretch]
     is_regular = ragged.largest(np.abs(steps - np.rint(steps)), merged.runs) < 1e-3
