@@ -31,11 +31,11 @@ def fill_value(ordered: Floats) -> float | None:
     """A value that probably marks missing data. ``ordered`` is the series in ascending order."""
     if ordered[0] == ordered[-1]:
         value = float(ordered[0])
-        return value if abs(value) >= 999 and _is_code(value) else None
+        return value if abs(value) >= 999 and is_code(value) else None
     # Look past a second code, as in -9999 and -999, or -999 and 999.
     inner = ordered
     for _ in range(3):
-        if inner[0] != inner[-1] and (ends := [v for v in inner[[0, -1]] if _is_code(v)]):
+        if inner[0] != inner[-1] and (ends := [v for v in inner[[0, -1]] if is_code(v)]):
             inner = inner[(inner != ends[0]) & (inner != ends[-1])]
         if not inner.size:
             return None
@@ -46,7 +46,7 @@ def fill_value(ordered: Floats) -> float | None:
     return None
 
 
-def _is_code(value: float) -> bool:
+def is_code(value: float) -> bool:
     """Whether this is a customary code: -999, 99.99, -32768, 1e20 and the like."""
     return abs(value) >= _HUGE or bool(_CODES.fullmatch(repr(float(f"{value:.6g}")).rstrip()))
 
@@ -55,7 +55,7 @@ def _stands_apart(value: float, count: int, rest: Floats) -> bool:
     gap, spread = max(rest[0] - value, value - rest[-1]), rest[-1] - rest[0]
     if abs(value) >= _HUGE:
         return gap > 1e6 * np.abs(rest[[0, -1]]).max()
-    if _is_code(value):
+    if is_code(value):
         if value < 0 <= rest[0] or (count >= 3 and abs(value) >= 999):
             return gap > spread / 4 or value < 0 <= rest[0]
         return gap > 2 * spread and (spread > 0 or abs(value) >= 999)

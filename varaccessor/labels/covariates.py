@@ -12,6 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from varaccessor.engine.finding import Finding
+from varaccessor.engine.report import Report
+from varaccessor.labels.suspect_covariates import doubts_about
 from varaccessor._typing import Ints
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
@@ -150,6 +153,7 @@ class Covariates:
     each: tuple[Covariate, ...] = ()
     taken: tuple[Hashable, ...] = ()
     """The data's own columns or variables among them."""
+    doubts: tuple[Finding, ...] = ()
 
     @classmethod
     def read(cls, given: Any, aligner: Aligner) -> Covariates:
@@ -160,11 +164,17 @@ class Covariates:
             widest = found[int(np.argmax(widths))]
             why = f", of which the categories of {widest.name!r} make {max(widths):,}"
             raise too_many(sum(widths), why if max(widths) > 1 else "")
-        covariates = cls(found, _taken(items, aligner))
+        loaded = (one for one in found if one.values.chunks is None)
+        doubts = (d for one in loaded for d in doubts_about(one.name, one.values.data, one.levels))
+        covariates = cls(found, _taken(items, aligner), tuple(doubts))
         for name, count in Counter(covariates.terms).items():
             if count > 1:
                 raise ValueError(f"covariates= has {name!r} twice. Leave one out, or rename it.")
         return covariates
+
+    def tell(self, report: Report) -> None:
+        for doubt in self.doubts:
+            report.note(doubt)
 
     @property
     def terms(self) -> tuple[str, ...]:

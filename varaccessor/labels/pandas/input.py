@@ -126,6 +126,7 @@ def read_pandas(obj: pd.Series | pd.DataFrame, request: Request, report: Report)
     )
     layout = with_calendar(layout, request.reach)
     note_coded_dates(layout, report)
+    request.covariates.tell(report)
     if request.dim is None and x.name in COUNTER_NAMES and isinstance(obj, pd.DataFrame):
         kinds = enumerate(dtype.kind for dtype in obj.dtypes.tolist())
         others = (obj.iloc[:, i] for i, kind in kinds if kind not in "iufbc")

@@ -89,6 +89,7 @@ class XarraySource(Source):
         core = Core.find(obj, request)
         report_unlabelled("group", [] if core.members is None else [core.members], report)
         report_unlabelled("by", [key.codes for key in core.by], report)
+        request.covariates.tell(report)
         if isinstance(obj, xr.DataArray):
             arrays = [obj]
         else:
