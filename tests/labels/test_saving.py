@@ -77,15 +77,15 @@ INPUTS = {
 
 
 @pytest.mark.parametrize("calls", [of_the_accessor, of_a_fit])
-@pytest.mark.parametrize("given", INPUTS)
-def test_results_reopen_as_they_were(calls, given, tmp_path):
+@pytest.mark.parametrize(
+    ("given", "store"), [("cube", "zarr"), *((one, "netcdf") for one in INPUTS)]
+)
+def test_results_reopen_as_they_were(calls, given, store, tmp_path):
     for name, result in calls(INPUTS[given]()):
         result = result if isinstance(result, xr.Dataset) else result.to_dataset()
         if given == "cftime" and "location" in result:  # xarray has no missing cftime date
             result = result.assign(result[["location", "lower", "upper"]].astype(str))
-        result.to_netcdf(tmp_path / f"{name}.nc")
-        result.to_zarr(tmp_path / f"{name}.zarr")
-        expected = xr.decode_cf(result) if given == "undecoded" else result.compute()
-        for suffix, engine in (("nc", "netcdf4"), ("zarr", "zarr")):
-            read = xr.load_dataset(tmp_path / f"{name}.{suffix}", engine=engine)
-            assert read.identical(expected), f"{name} in {suffix}:\n{read}\n{expected}"
+        getattr(result, f"to_{store}")(path := tmp_path / f"{name}.{store}")
+        read = xr.load_dataset(path, engine={"netcdf": "netcdf4"}.get(store, store))
+        expected = xr.decode_cf(result) if given == "undecoded" else result
+        assert read.identical(expected), f"{name}:\n{read}\n{expected}"

@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from varaccessor._typing import Ints
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import Report
-from varaccessor.labels.suspect_covariates import doubts_about
-from varaccessor._typing import Ints
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
 from varaccessor.labels.covariate_forms import (
@@ -30,6 +29,7 @@ from varaccessor.labels.covariate_forms import (
 from varaccessor.labels.layout import factorize
 from varaccessor.labels.matching import seen
 from varaccessor.labels.missing import Missing
+from varaccessor.labels.suspect_covariates import doubts_about
 
 _CATEGORY_KINDS = ("string", "bytes", "boolean", "categorical", "mixed")
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.engine.design import Design, boundaries, offsets, search_within
+from varaccessor.engine.design import boundaries, offsets, search_within
 from varaccessor.engine.sample import Known, Sample
 from varaccessor.kernels import statespace_smoother as smoother
 from varaccessor.stats.model import ragged
