@@ -57,8 +57,8 @@ def _find_the_step(flow: pd.Series) -> None:
 def _score_the_last_year(co2: pd.Series) -> None:
     year = co2.index[-1].year
     past, new = co2[co2.index.year < year], co2[co2.index.year == year]
-    with _showing(f"fit = co2[:'{year - 1}'].diffvar.fit(period='1Y')"):
-        fit = past.diffvar.fit(period="1Y")
+    with _showing(f"fit = co2[:'{year - 1}'].diffvar.fit(period='1Y', variance_period='1Y')"):
+        fit = past.diffvar.fit(period="1Y", variance_period="1Y")
         _print(fit)
     with _showing(f"fit.score(co2['{year}':]), the year that was held back"):
         scores, predicted = fit.score(new), fit.predict(new.index)

@@ -89,7 +89,7 @@ class Fit(Readers[Record, Rows, Table]):
         Examples
         --------
         >>> from varaccessor import datasets
-        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y")
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
         >>> round(float(fit.predict("2002-05-15")["mean"].iloc[0]) / 5) * 5
         375
         """
@@ -119,8 +119,8 @@ class Fit(Readers[Record, Rows, Table]):
         --------
         >>> from varaccessor import datasets
         >>> co2 = datasets.mauna_loa()
-        >>> scores = co2[:"2000"].diffvar.fit(period="1Y").score(co2["2001":])
-        >>> bool(scores.abs().max() < 4)
+        >>> fit = co2[:"2000"].diffvar.fit(period="1Y", variance_period="1Y")
+        >>> bool(fit.score(co2["2001":]).abs().max() < 4)
         True
         """
         objects = {".": new}

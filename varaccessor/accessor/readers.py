@@ -66,7 +66,7 @@ class Readers(ABC, Generic[Record, Rows, Table]):
         Examples
         --------
         >>> from varaccessor import datasets
-        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y")
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
         >>> round(fit.slope(per="10Y")["slope"])  # ppm a decade
         13
         """
@@ -126,7 +126,7 @@ class Readers(ABC, Generic[Record, Rows, Table]):
         Examples
         --------
         >>> from varaccessor import datasets
-        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y")
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
         >>> round(float(fit.trend_band(baseline="1960", at="2000-07")["trend"].iloc[0]), -1)
         50.0
         """
@@ -238,8 +238,8 @@ class Readers(ABC, Generic[Record, Rows, Table]):
         Examples
         --------
         >>> from varaccessor import datasets
-        >>> cycle = datasets.mauna_loa().diffvar.fit(period="1Y").fitted("cycle")
-        >>> int(cycle.loc["1990"].idxmax().month)
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
+        >>> int(fit.fitted("cycle").loc["1990"].idxmax().month)
         5
         """
         return self._read(questions.plainly("fitted", part))
@@ -287,8 +287,8 @@ class Readers(ABC, Generic[Record, Rows, Table]):
         Examples
         --------
         >>> from varaccessor import datasets
-        >>> errors = datasets.mauna_loa().diffvar.fit(period="1Y").whiten()
-        >>> bool(abs(errors.autocorr()) < 0.1)
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
+        >>> bool(abs(fit.whiten().autocorr()) < 0.1)
         True
         """
         return self._read(questions.plainly("whiten"))

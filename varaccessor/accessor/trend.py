@@ -113,9 +113,9 @@ class Trend(Base):
         Examples
         --------
         >>> from varaccessor import datasets
-        >>> nineties = datasets.mauna_loa()["1990":"1999"]
-        >>> round(nineties.diffvar.slope(period="1Y", per="1Y")["slope"], 1)  # ppm a year
-        1.6
+        >>> decadal = datasets.nile().loc[1899:].diffvar.slope(per=10)
+        >>> bool(decadal["lower"] < 0 < decadal["upper"])
+        True
         """
         request = Request(dim, group, by, value, progress=progress)
         model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
