@@ -63,11 +63,11 @@ def test_the_map_equals_the_one_in_memory(archive, client, small_chunks, call):
 
 
 def test_a_fit_stays_on_the_workers_and_scores_new_maps(archive, client, small_chunks):
-    cube = archive["sst"].isel(lat=slice(6))
+    cube = archive["sst"].isel(lat=slice(3))
     options = {"noise": "independent", "trend": "linear"}
 
     def scores(cube, hold):
-        own = {"east": cube.roll(lon=1), "mean": cube.mean(["lat", "lon"])}
+        own = {"east": cube.roll(lon=1), "warmest": cube.max(["lat", "lon"])}
         return hold(cube[:100].diffvar.fit("time", covariates=own, **options)).score(
             cube[100:], own
         )
@@ -75,7 +75,7 @@ def test_a_fit_stays_on_the_workers_and_scores_new_maps(archive, client, small_c
     expected = scores(cube.compute(scheduler="sync"), lambda fit: fit)
     assert expected.count() > expected.size / 4
     for hold in (Fit.persist, Fit.compute):
-        xr.testing.assert_allclose(scores(cube, hold).compute(), expected, atol=1e-4)
+        xr.testing.assert_allclose(scores(cube, hold).compute(), expected, atol=1e-9)
 
 
 def test_chunks_of_a_large_cube_stay_small_on_their_way(client):

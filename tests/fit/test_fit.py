@@ -174,6 +174,11 @@ def test_change_points_are_labels_without_padding_in_pandas():
     assert frame["y"].reset_index(drop=True).diffvar.change_points()["location"].dtype == np.int64
     padded = frame["y"].to_xarray().diffvar.change_points(max_count=3)["location"]
     assert padded.to_series().tolist() == [MONTHS[30], pd.NaT, pd.NaT]
+    assert frame["y"].diffvar.fit(breaks=padded).coefficients().index.tolist() == [
+        "step at 2002-07-01"
+    ]
+    depths = xr.DataArray(frame["y"].values, [("depth", X, {"units": "m"})])
+    assert depths.diffvar.change_points()["upper"].attrs["units"] == "m"
     terms = frame.diffvar.fit(breaks="auto").coefficients().index
     assert terms.tolist() == [("y", "step 1")]
 
@@ -188,3 +193,5 @@ def test_each_series_has_its_own_levels():
     cube = FRAME.to_xarray().to_dataarray().diffvar.variance_function(against="level")
     assert cube["level"].dims == cube.dims == ("variable", "level_point")
     assert_allclose(cube["level"][2], curve.index)
+    tree = xr.DataTree.from_dict({"a": FRAME[["rain"]].to_xarray(), "b": FRAME[["y"]].to_xarray()})
+    assert_allclose(tree.diffvar.variance_function(against="level")["b"]["level"], curve.index)

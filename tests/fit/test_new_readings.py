@@ -36,6 +36,16 @@ def test_every_axis_goes_on_in_its_own_steps(axis):
     assert_allclose(fit.score(y[::-1]), ((y - predicted["mean"]) / predicted["sd"])[::-1])
 
 
+def test_new_rows_are_on_the_fits_own_clock_and_calendar():
+    noise = np.random.default_rng(0).normal(size=1500) / 10
+    hours = pd.date_range("2021-03-10", periods=1500, freq="h", tz="Europe/Paris")
+    days = pd.date_range("2000", periods=1500)
+    for times, is_peak, period in ((hours, hours.hour == 8, "1D"), (days, days.day == 1, "1MS")):
+        y = pd.Series(10 * is_peak + noise, times)
+        new = y[1200:].tz_convert("Asia/Tokyo") if times.tz else y[1200:]
+        assert y[:1200].diffvar.fit(period=period, **LINE).score(new).abs().max() < 5
+
+
 def test_covariates_of_new_rows_come_by_name_in_order_or_with_them():
     fit = FRAME[:48].diffvar.fit(value="y", covariates=["rain", "wind"], **LINE)
     new = FRAME[48:]

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from varaccessor._lazy import cached_property
 from varaccessor.labels.axis import as_index, as_points
 from varaccessor.labels.covariate_forms import MOST_COLUMNS
 from varaccessor.labels.covariates import Covariates
@@ -35,7 +37,7 @@ class Arguments:
 
     def model(self) -> Model:
         """Without the covariates, whose columns depend on the data."""
-        breaks = tuple(f"step at {_plain(label)}" for label in self.break_labels())
+        breaks = tuple(f"step at {_plain(label)}" for label in self.break_labels)
         if repeated := [name for name in breaks if breaks.count(name) > 1]:
             raise ValueError(f"breaks= has the {repeated[0]} twice. Give each label once.")
         return Model(
@@ -72,19 +74,23 @@ class Arguments:
         return call, replace(
             request,
             covariates=found,
-            breaks=self.break_labels(),
+            breaks=self.break_labels,
             has_cycles=model.has_cycles,
             attrs=self._attrs(found),
         )
 
+    @cached_property
     def break_labels(self) -> tuple[Any, ...]:
         if self.breaks is None or self._seeks_breaks:
             return ()
-        if isinstance(self.breaks, pd.DataFrame) or hasattr(self.breaks, "data_vars"):
+        if isinstance(self.breaks, pd.DataFrame | xr.Dataset):
             raise ValueError(
                 "breaks= takes labels of x, such as a table's ['location'], or 'auto'."
             )
-        labels = as_points(self.breaks, "breaks")
+        given = self.breaks
+        if isinstance(given, xr.DataArray) and given.dims == ("change",):
+            given = given.dropna("change")  # the padding of change_points
+        labels = as_points(given, "breaks")
         if len(labels) > MOST_COLUMNS:
             raise ValueError(f"breaks= has {len(labels):,} labels. The most is {MOST_COLUMNS}.")
         return tuple(labels if isinstance(labels, list) else as_index(labels))
@@ -101,7 +107,7 @@ class Arguments:
             "trend": [self.trend],
             "outliers": [self.outliers],
             "covariates": found.names,
-            "breaks": ["auto"] if self._seeks_breaks else self.break_labels(),
+            "breaks": ["auto"] if self._seeks_breaks else self.break_labels,
             "variance_period": _listed(self.variance_period),
         }
         return {name: as_attribute(*parts) for name, parts in given.items() if len(parts)}

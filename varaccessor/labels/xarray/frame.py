@@ -15,7 +15,7 @@ from varaccessor.engine.design import Duration
 from varaccessor.engine.task import Field, Task
 from varaccessor.labels import metadata, rates
 from varaccessor.labels.xarray.input import Core, Labelled, Outline
-from varaccessor.labels.xarray.keys import as_coordinates, new_axis
+from varaccessor.labels.xarray.keys import as_coordinates, new_axis, stated_units
 from varaccessor.labels.xarray.places import Grid
 
 # CF's attributes that name other variables, some after a role: "a: level ps: pressure".
@@ -65,6 +65,8 @@ class Frame:
     """The dimension that the result gains, or None."""
     from_dataset: bool
     outlines: list[Outline]
+    is_alone: bool
+    """Whether one variable is all that the call is about."""
 
     @classmethod
     def around(
@@ -75,8 +77,9 @@ class Frame:
         core: Core,
         at: pd.Index | None,
         from_dataset: bool,
+        is_alone: bool,
     ) -> Frame:
-        frame = cls(task, core, coords, None, from_dataset, arrays)
+        frame = cls(task, core, coords, None, from_dataset, arrays, is_alone)
         labels = None
         if at is not None:
             frame, labels = replace(frame, new_dim=core.x.name), new_axis(core.x.name, at, core.x)
@@ -152,7 +155,7 @@ class Frame:
                 choices[self._labels_name(array)] = answer.variable(own, own_dims).transpose(*order)
             for field in self._fields:
                 variable = answer.variable(field, own_dims)
-                variable.attrs |= settings
+                variable.attrs |= settings | (self._label_attrs if field.units == "label" else {})
                 fields[self._field_name(array, field)] = variable.transpose(*order)
         coords = (self.coords.assign_coords(choices) if choices else self.coords).coords
         if self.from_dataset or len(fields) > 1:
@@ -191,13 +194,20 @@ class Frame:
         ]
 
     @property
+    def _label_attrs(self) -> dict[str, Any]:
+        """What gives a label of x its meaning, as where times are not decoded."""
+        x = self.core.x
+        attrs = {"units": stated_units(x), "calendar": x.attrs.get("calendar")}
+        return {k: str(v) for k, v in attrs.items() if v is not None and x.dtype.kind in "iuf"}
+
+    @property
     def _fields(self) -> tuple[Field, ...]:
         return tuple(field for field in self.task.fields if field != self.task.own_labels)
 
     @property
     def _is_labelled_by_one(self) -> bool:
         """Whether a series' own labels can index the result."""
-        return len(self.outlines) == 1 and self._has_choices_as_attrs(self.outlines[0])
+        return self.is_alone and self._has_choices_as_attrs(self.outlines[0])
 
     def _labels_name(self, array: Outline) -> str:
         name = self.task.index[0]

@@ -143,7 +143,8 @@ class XarraySource(Source):
         return frame.fill(answers, request.attrs)
 
     def _frame(self, task: Task, at: pd.Index | None = None) -> Frame:
-        return Frame.around(self.coords, self.outlines, task, self.core, at, self.from_dataset)
+        kind = self.from_dataset, self.is_alone
+        return Frame.around(self.coords, self.outlines, task, self.core, at, *kind)
 
     def _new_covariates(self, frame: Frame, given: Any) -> Covariates:
         own = self.request.covariates
