@@ -62,8 +62,8 @@ def test_the_map_equals_the_one_in_memory(archive, client, small_chunks, call):
     assert worker_ids(client) == workers
 
 
-def test_a_fit_stays_on_the_workers_and_scores_new_maps(archive, client, small_chunks):
-    cube = archive["sst"].isel(lat=slice(3))
+def test_a_fit_stays_on_the_workers_and_scores_new_maps(archive, client):
+    cube = archive["sst"].isel(lat=slice(3), lon=slice(12, 20)).chunk(time=60, lon=4)
     options = {"noise": "independent", "trend": "linear"}
 
     def scores(cube, hold):

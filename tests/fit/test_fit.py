@@ -16,6 +16,7 @@ from varaccessor import DiffvarWarning, Fit
 pytestmark = pytest.mark.filterwarnings("ignore::varaccessor.DiffvarWarning")
 
 FRAME, GRID, X = station(), grid(), np.arange(len(MONTHS))
+HOUR = np.timedelta64(3600, "s")
 READERS = [
     *("estimate", "slope", "trend_band", "variance_band", "variance_function"),
     *("homoscedasticity_test", "detrend", "standardize"),
@@ -25,7 +26,7 @@ CASES = {
     "frame": (FRAME, {"covariates": "rain"}),
     "long": (trial(), {"dim": "day", "group": "subject", "by": "arm", "covariates": "dose"}),
     "array": (GRID["y"], {"covariates": GRID["rain"]}),
-    "chunks": (GRID.chunk(lon=3, time=40), {"covariates": "enso"}),
+    "chunks": (GRID[["y", "enso"]].chunk(lon=3, time=40), {"covariates": "enso"}),
     "tree": (xr.DataTree.from_dict({"a": GRID.isel(lat=0), "b/c": GRID}), {"value": "y"}),
 }
 
@@ -35,7 +36,7 @@ def assert_same(one, other):
         for node in one.subtree:
             assert_same(node.to_dataset(), other[node.path].to_dataset())
     elif isinstance(one, xr.DataArray | xr.Dataset):
-        xr.testing.assert_allclose(one, other)
+        xr.testing.assert_allclose(one.compute(), other.compute())
     else:
         (pd.testing.assert_series_equal if one.ndim == 1 else pd.testing.assert_frame_equal)(
             one, other
@@ -165,6 +166,24 @@ def test_a_baseline_is_read_as_pandas_reads_it(baseline, rows, calendar):
 def test_bad_baselines(baseline):
     with pytest.raises(ValueError, match="baseline="):
         FRAME["y"].diffvar.trend_band(baseline=baseline)
+
+
+@pytest.mark.parametrize(
+    ("x", "per", "steps"),
+    [
+        (X, None, 1),
+        (X * 1e-9, 1e-8, 10),
+        (MONTHS, None, 1),
+        (MONTHS, "10Y", 120),
+        (X * HOUR, "1D", 24),
+    ],
+)
+def test_a_slope_is_for_the_given_length_of_x(x, per, steps):
+    y = FRAME["y"].mask(X == 5).set_axis(x)
+    for data in (y[::-1], y.rename_axis("t").to_xarray().chunk(20)):
+        assert_allclose(
+            data.diffvar.slope(per=per, **LINE)["slope"], least_squares(y, X)[1] * steps
+        )
 
 
 def test_change_points_are_labels_without_padding_in_pandas():

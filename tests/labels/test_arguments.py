@@ -31,8 +31,9 @@ CURVES = [method for method in METHODS if method.along_x]
 def test_the_table_holds_every_method_and_only_dim_is_positional():
     for obj in (pd.Series(), pd.DataFrame(), xr.DataArray(), xr.Dataset()):
         public = {name for name in dir(obj.diffvar) if not name.startswith("_")}
-        assert public - {"plot", "explore", "cov", "corr"} == set(BY_NAME)
-        for name in BY_NAME:
+        tested_apart = {"plot", "explore", "cov", "corr", "fit", "slope", "change_points"}
+        assert public - tested_apart == set(BY_NAME)
+        for name in public - {"plot"}:
             dim, *others = inspect.signature(getattr(obj.diffvar, name)).parameters.values()
             assert (dim.name, [p.name for p in others[:3]]) == ("dim", ["group", "by", "value"])
             assert all(p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD) for p in others)

@@ -150,7 +150,7 @@ class Fit(Readers[Record, Rows, Table]):
         Parameters
         ----------
         **options
-            For ``dquestions.persist``.
+            For ``dask.persist``.
 
         Returns
         -------
@@ -173,7 +173,7 @@ class Fit(Readers[Record, Rows, Table]):
         Parameters
         ----------
         **options
-            For ``dquestions.compute``.
+            For ``dask.compute``.
 
         Returns
         -------
