@@ -135,6 +135,11 @@ def test_the_summary():
     for part in ("trend='linear'", f"variance {variance:.3g}", f"{effect:.3g}", "3 missing"):
         assert part in repr(fit)
     assert "&lt;b&gt;" in fit._repr_html_()
+    spiked = FRAME.assign(y=y.mask(X == 30, 99))
+    for data in (spiked, spiked.to_xarray()):
+        text = repr(data.diffvar.fit(covariates=["rain", "wind"], outliers="drop", **LINE))
+        assert "3 missing, 1 outlier; 56 values" in text
+        assert text.splitlines()[-1].split()[0] == "wind"
     many = np.random.default_rng(0).normal(size=(60, 30))
     assert len(repr(GRID["y"].diffvar.fit(covariates=many, **LINE)).splitlines()) < 20
 

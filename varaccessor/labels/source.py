@@ -48,7 +48,7 @@ class Source(ABC):
 
     @abstractmethod
     def glance(self, task: Task) -> dict[str, Floats]:
-        """The outputs of fits in memory, without labels or warnings. The series are one axis."""
+        """The fields of fits in memory, without labels or warnings. The series are one axis."""
 
     @property
     @abstractmethod

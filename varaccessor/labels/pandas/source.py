@@ -100,7 +100,8 @@ class PandasSource(Source):
 
     def glance(self, task: Task) -> dict[str, Floats]:
         outputs = self._evaluate(task, replace(self.request, progress=False), Report())
-        return {name: one.reshape(*one.shape[:-2], -1) for name, one in outputs.items()}
+        fields = ((field.name, outputs[field.name]) for field in task.fields)
+        return {name: one.reshape(*one.shape[:-2], -1) for name, one in fields}
 
     def score(self, task: Task, request: Request, report: Report, new: Any, covariates: Any) -> Any:
         own = self.input
