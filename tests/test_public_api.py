@@ -52,13 +52,16 @@ METHODS = {
         "noise='correlated', trend='smooth', kind='level', max_count=10, min_probability=0.5, "
         "confidence_level=0.95, progress=True"
     ),
+    "variance_components": (
+        "noise='independent', trend='smooth', outliers='keep', confidence_level=0.95, progress=True"
+    ),
     "cov": "between=None, other=None",
     "corr": "between=None, other=None",
 }
 TERMS = "period=None, covariates=None, breaks=None, variance_period=None"
 GAINED = {
     **dict.fromkeys(["estimate", "snr", "standardize", "detrend"], TERMS),
-    **dict.fromkeys(["fit", "slope", "change_points"], TERMS),
+    **dict.fromkeys(["fit", "slope", "change_points", "variance_components"], TERMS),
     **dict.fromkeys(
         ["variance_band", "variance_function", "homoscedasticity_test"], f"{TERMS}, against=None"
     ),

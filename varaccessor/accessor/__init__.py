@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from varaccessor.accessor.comparisons import Comparisons
 from varaccessor.accessor.covariance import Covariance
 from varaccessor.accessor.curves import Curves
 from varaccessor.accessor.fitting import Fitting
@@ -30,7 +31,9 @@ from varaccessor.labels.xarray.source import XarraySource, apply_xarray
 from varaccessor.labels.xarray.tree import Node
 
 
-class Diffvar(Scalar, Repeated, Inference, Serial, Covariance, Curves, Trend, Fitting, Views):
+class Diffvar(
+    Scalar, Repeated, Inference, Serial, Covariance, Curves, Trend, Fitting, Comparisons, Views
+):
     """Noise variance from differences, when the trend is unknown.
 
     ``estimate()`` chooses a method and gives an interval, ``variance_band()`` shows how the noise

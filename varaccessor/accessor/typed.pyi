@@ -182,6 +182,7 @@ class Typed(Generic[Container]):
     variance_band = table(_real.variance_band)
     trend_band = table(_real.trend_band)
     change_points = table(_real.change_points)
+    variance_components = table(_real.variance_components)
     fit = kept(_real.fit)
     cov = matrix(_real.cov)
     corr = matrix(_real.corr)

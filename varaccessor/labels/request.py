@@ -29,6 +29,8 @@ class Request:
     """How far a moving window reaches from its row."""
     takes_field: bool = False
     """Whether the method takes a list as ``dim``."""
+    needs_x: bool = True
+    """If not, the rows' order serves where nothing else can."""
     between: Hashable = None
     other: Any = None
     """With ``between``, what a covariance is of."""

@@ -128,6 +128,8 @@ class Names:
             return self.labels("dim", request.dim)
         taken = self.taken
         free = [i for i, name in enumerate(self.levels) if name not in taken]
+        if not (free or request.needs_x):
+            return pd.RangeIndex(len(self.obj))
         if len(free) != 1:
             choices = [name for name in (*self.levels, *self.columns) if name not in taken]
             raise ValueError(

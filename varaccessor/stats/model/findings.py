@@ -128,7 +128,8 @@ def diagnose(call: Call, state: State, failed: Bools, report: Report) -> None:
         tell(TOO_SLOW, np.where(is_too_slow(state), FALSE_ALARM / 2, 1.0), template, trend=None)
     elif model.trend != "smooth" and not model.is_correlated:
         tell(MISFIT, _lag_one_pvalues(state), noise="correlated")
-    if state.design.merge_order is not None and model.trend != "shared" and model.is_correlated:
+    can_share = model.trend != "shared" and call.name != "variance_components"
+    if state.design.merge_order is not None and can_share and model.is_correlated:
         without = dict.fromkeys(["period"] if model.periods else [])
         tell(SHARED, _shared_pvalues(state), "Use {call}.", trend="shared", **without)
     if call.name in _READS_LOCAL_NOISE and (found := _seasonal_noise(state)):

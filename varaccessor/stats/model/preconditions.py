@@ -101,7 +101,8 @@ def _has_extent(model: Model, design: Design) -> Bools:
     x = np.where(
         design.to_rows(design.run_sizes > np.minimum(design.distinct, 2)), design.x, np.nan
     )
-    return ~(ragged.largest(x, design.starts) + ragged.largest(-x, design.starts) == 0)
+    is_flat = ragged.largest(x, design.starts) + ragged.largest(-x, design.starts) == 0
+    return ~is_flat | (design.grouped and not model.needs_x)
 
 
 def _has_shared_x(design: Design) -> Bools:

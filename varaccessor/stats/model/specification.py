@@ -86,6 +86,13 @@ class Model:
         return not self.is_correlated and self.trend in ("linear", "constant")
 
     @property
+    def needs_x(self) -> bool:
+        """Whether it matters where the rows lie."""
+        return (
+            self.trend != "constant" or self.is_correlated or self.has_cycles or bool(self.breaks)
+        )
+
+    @property
     def arguments(self) -> dict[str, Any]:
         """Those that are not at their defaults."""
         given = {

@@ -1,0 +1,108 @@
+"""The calls of the model that set members or series beside one another, as tasks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from varaccessor._typing import Bools
+from varaccessor.engine.design import Design
+from varaccessor.engine.report import Report
+from varaccessor.engine.sample import Points, Reading, Sample
+from varaccessor.engine.task import Field, Precondition, Results, Task
+from varaccessor.stats import options
+from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.model import findings, ragged
+from varaccessor.stats.model.preconditions import LEAST_DOF, leaves_residuals, preconditions
+from varaccessor.stats.model.readers.components import components, counted_rows
+from varaccessor.stats.model.spots import keep_rows
+from varaccessor.stats.model.state import State
+from varaccessor.stats.model.tasks import Fitted, counting_outliers
+from varaccessor.stats.units import note_out_of_range
+
+_COMPONENTS = (
+    Field("variance", "variance component", "y2"),
+    Field("lower", "lower limit of the variance component", "y2"),
+    Field("upper", "upper limit of the variance component", "y2"),
+    Field("share", "share of the variance"),
+)
+
+
+def variance_components(call: Call, confidence_level: float) -> Task:
+    if call.model.trend == "shared":
+        raise ValueError(
+            "trend='shared' gives the members one trend, so nothing lies between them. "
+            f"Use {call.changed(trend=None)}."
+        )
+    read = partial(_read_components, options.level(confidence_level))
+    task = Task(
+        fields=_COMPONENTS,
+        along="index",
+        index=("component", ("between", "within")),
+        preconditions=_needs_of_members(call),
+        model=Reading(partial(_fit_members, call), read),
+    )
+    return counting_outliers(call, task)
+
+
+def _needs_of_members(call: Call) -> tuple[Precondition, ...]:
+    model, levels = call.model, call.changed(trend="constant")
+    alone = (
+        "A variance between members needs at least 2 of them, and group= finds one. "
+        "For the noise of one series, use estimate()."
+    )
+    needs = [Precondition(_has_members, alone, True, "group")]
+    if model.trend != "constant":
+        short = (
+            f"The members are too short for trends of their own: beyond 2 rows each, they need "
+            f"{LEAST_DOF} in all. To compare their levels, use {levels}."
+        )
+        needs.append(Precondition(partial(_suits_trends, call), short, True))
+    if model.trend not in ("constant", "linear"):
+        apart = (
+            "No two members overlap in x, so their trends cannot be compared. Name an x that they "
+            f"share with dim=, or compare their levels: {levels}."
+        )
+        needs.append(Precondition(_overlap, apart, True, "trend"))
+    return (*needs, *preconditions(call.name, model))
+
+
+def _has_members(design: Design) -> Bools:
+    return design.members > 1
+
+
+def _suits_trends(call: Call, design: Design) -> Bools:
+    """Unless levels would not do either, for which there is another message."""
+    as_lines, as_levels = (
+        leaves_residuals(replace(call.model, trend=trend), 0, design)
+        for trend in ("linear", "constant")
+    )
+    return as_lines | ~as_levels
+
+
+def _overlap(design: Design) -> Bools:
+    first, last = ragged.extents(design)
+    members = ragged.owners(design.runs)[design.merged_rows]
+    changes = np.diff(members, prepend=0) != 0
+    changes[design.starts[:-1]] = False
+    return (design.total(changes.astype(int)) >= design.members) | (first == last)
+
+
+def _fit_members(call: Call, sample: Sample, report: Report) -> Fitted:
+    state = State.fit(call.model, sample)
+    failed = findings.failures(state, report)
+    # Short members count here, so nothing is said of leaving them out.
+    told = ~counted_rows(state) | state.used
+    rest = replace(state, whole=keep_rows(sample, told), used=state.used[told])
+    findings.diagnose(call, rest, failed, report)
+    return Fitted(state, failed)
+
+
+def _read_components(level: float, fitted: Fitted, _: Points, report: Report) -> Results:
+    state, failed = fitted
+    note_out_of_range(report, (state.unit * state.unit)[:, None], (state.unit > 0)[:, None])
+    found = components(level, state)
+    found = {**found, "noutliers": ragged.sums(state.dropped, state.whole.design.starts)}
+    return {name: np.where(failed, np.nan, one) for name, one in found.items()}
