@@ -207,6 +207,16 @@ def test_change_points_are_labels_without_padding_in_pandas():
     assert terms.tolist() == [("y", "step 1")]
 
 
+def test_the_level_of_a_row_is_its_fitted_mean():
+    y = GRID["y"][:, 0, :2].where(GRID["lon"] == "a") + X[:, None]
+    fit = y[::-1, 0].to_series().dropna().diffvar.fit(**LINE)
+    rows = fit.variance_band(against="level", at="rows")
+    assert_allclose(rows[1:-1], fit.variance_band(against="level", at=fit.fitted()[1:-1]))
+    cube = y.diffvar.variance_function(against="level", at="rows", **LINE)
+    assert_allclose(cube.sel(time=rows.index)[:, 0], rows["variance"])
+    assert cube.count() == len(rows) == rows["upper"].count()
+
+
 def test_each_series_has_its_own_levels():
     curve = FRAME["y"].diffvar.variance_function(against="level")
     assert (curve.index.name, curve.size) == ("level", 50)

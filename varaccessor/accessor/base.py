@@ -60,7 +60,7 @@ _SHARED_DOCS = {
     "{against}": """
         against : {None, "level"}, default None
             ``"level"`` takes the noise as a function of the mean, and not of x. A curve then lies
-            along ``level``, and ``at`` holds levels.""",
+            along ``level``, and ``at`` holds levels; ``"rows"`` takes each row's fitted mean.""",
     "{baseline}": """
         baseline : label or slice, optional
             Give the change since this x, or since the mean over this slice, with its own band.

@@ -10,7 +10,7 @@ import numpy as np
 
 from varaccessor._typing import Seed
 from varaccessor.accessor.model import noting, read_length
-from varaccessor.engine.task import Task
+from varaccessor.engine.task import Levels, Task
 from varaccessor.labels.axis import as_index, as_points
 from varaccessor.labels.request import Request
 from varaccessor.stats import dispatch
@@ -80,9 +80,10 @@ def of_variance(
     """A curve of the variance. Against the level, ``at`` holds levels in place of labels of x."""
 
     def question(call: Call, request: Request) -> tuple[Task, Request]:
-        levels = None
+        levels: Levels = None
         if request.at is not None and isinstance(against, str) and against == "level":
-            request, levels = replace(request, at=None), _levels(request.at)
+            levels = "rows" if request.is_at_rows else _levels(request.at)
+            request = replace(request, at=None)
         task = build(call, *settings, against, levels)
         return task, noting(request, against=against, confidence_level=level)
 
@@ -94,6 +95,6 @@ def _levels(at: Any) -> tuple[float, ...]:
     if levels.dtype.kind not in "iuf" or not np.isfinite(levels.to_numpy(float)).all():
         raise ValueError(
             "With against='level', at= takes levels of the mean, which are finite numbers: "
-            "at=[10, 20]. Or leave it out."
+            "at=[10, 20]. Or give 'rows', for the level of each row."
         )
     return tuple(levels.to_numpy(float).tolist())

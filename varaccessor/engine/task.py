@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from varaccessor.engine.sample import Reading
 
 Results = Mapping[str, ArrayLike]
+Levels = tuple[float, ...] | Literal["rows"] | None
+"""Where a curve against the mean is wanted: at these levels, at each row's, or all along."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Seed
-from varaccessor.engine.task import Task
+from varaccessor.engine.task import Levels, Task
 from varaccessor.stats import catalog, options
 from varaccessor.stats.diagnostics.call import Call
 from varaccessor.stats.diagnostics.checks import Checks
@@ -71,7 +71,7 @@ def band(
     simultaneous: bool,
     rng: Seed,
     against: str | None = None,
-    levels: tuple[float, ...] | None = None,
+    levels: Levels = None,
 ) -> Task:
     common = {"confidence_level": level, "simultaneous": simultaneous, "rng": options.seed(rng)}
     return _build(call, BANDS, method, settings, common | {"against": against, "levels": levels})
@@ -82,7 +82,7 @@ def function(
     method: str,
     settings: dict[str, Any],
     against: str | None = None,
-    levels: tuple[float, ...] | None = None,
+    levels: Levels = None,
 ) -> Task:
     common: dict[str, Any] = {"against": against, "levels": levels}
     model = call.model

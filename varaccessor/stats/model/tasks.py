@@ -13,7 +13,7 @@ from scipy.special import expit
 from varaccessor._typing import Bools, Seed
 from varaccessor.engine.report import Report
 from varaccessor.engine.sample import Points, Reading, Sample
-from varaccessor.engine.task import Field, Results, Task
+from varaccessor.engine.task import Field, Levels, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.diagnostics.call import Call
 from varaccessor.stats.inference.estimate import RECORD
@@ -112,7 +112,7 @@ def band(
     simultaneous: bool,
     rng: Seed,
     against: str | None = None,
-    levels: tuple[float, ...] | None = None,
+    levels: Levels = None,
 ) -> Task:
     seed = options.seed(rng)
     read = curves.VarianceBand(
@@ -122,7 +122,7 @@ def band(
     return _curve(call, read, BAND, against, levels)
 
 
-def curve(call: Call, against: str | None = None, levels: tuple[float, ...] | None = None) -> Task:
+def curve(call: Call, against: str | None = None, levels: Levels = None) -> Task:
     return _curve(call, curves.VarianceBand(None), (VARIANCE,), against, levels)
 
 
@@ -251,13 +251,15 @@ def _curve(
     read: curves.VarianceBand,
     fields: tuple[Field, ...],
     against: str | None,
-    levels: tuple[float, ...] | None,
+    levels: Levels,
 ) -> Task:
     if not _is_level(against):
         return _task(call, read.along_x, fields=fields, along="x", choices=_CURVE_CHOICES)
+    reader = partial(read.against_level, levels)
+    if levels == "rows":
+        return _task(call, reader, fields=fields, along="rows", choices=_CURVE_CHOICES)
     fields += (Field("level", "fitted mean", "level"),) if levels is None else ()
     index = "level", tuple(range(curves.LEVELS)) if levels is None else levels
-    reader = partial(read.against_level, levels)
     return _task(call, reader, fields=fields, along="index", index=index, choices=_CURVE_CHOICES)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from varaccessor._typing import Floats
 from varaccessor.engine.sample import Points
-from varaccessor.engine.task import Results
+from varaccessor.engine.task import Levels, Results
 from varaccessor.stats.model import ragged
+from varaccessor.stats.model.readers import rows
 from varaccessor.stats.model.scale.curve import Curve, margins
 from varaccessor.stats.model.scale.scale import fit_against, squares_of
 from varaccessor.stats.model.spots import Spots
@@ -43,15 +44,19 @@ class VarianceBand:
             reach = np.hypot(reach, nodes.between(band[:, 0], season.turns(spots), spots.series))
         return found | _limits(variance, reach, shift)
 
-    def against_level(self, levels: tuple[float, ...] | None, state: State, _: Points) -> Results:
+    def against_level(self, levels: Levels, state: State, points: Points) -> Results:
         starts, fitted = state.design.starts, fitted_levels(state)
         curve = fit_against(fitted, starts, *squares_of(state.mean, state.effect), wraps=False)
         low, high = (sign * ragged.largest(sign * fitted, starts) for sign in (-1, 1))
-        at = np.linspace(low, high, LEVELS) if levels is None else np.add.outer(levels, 0 * low)
-        series = np.tile(np.arange(low.size), len(at))
+        if levels == "rows":
+            series = ragged.owners(state.whole.design.starts)
+            at = np.clip(rows.fitted(None, state, points)["fitted"], low[series], high[series])
+        else:
+            at = np.linspace(low, high, LEVELS) if levels is None else np.add.outer(levels, 0 * low)
+            series = np.tile(np.arange(low.size), len(at))
         spots, unit = Spots(at.ravel(), series, series), state.unit[series]
         variance = np.exp(curve.at(spots.x, series) + state.scale.level[series]) * unit * unit
-        variance[((at < low) | (at > high)).ravel()] = np.nan
+        variance[~((spots.x >= low[series]) & (spots.x <= high[series]))] = np.nan
         found = {"variance": variance, "level": spots.x}
         if self.level is not None:
             found |= _limits(variance, *self._reach(state, curve, spots))
