@@ -11,7 +11,7 @@ project = "varaccessor"
 copyright = "the varaccessor developers"
 release = varaccessor.__version__
 
-extensions = ["myst_nb", "sphinx_copybutton", "method_pages", "navigation"]
+extensions = ["myst_nb", "sphinx_copybutton", "method_pages", "navigation", "search_terms"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/**", "tutorials/*"]
 exclude_patterns = ["docs/_build", "**/.ipynb_checkpoints"]
