@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 from benchmarks.markdown import header, row
 from varaccessor import DiffvarWarning
 
-RUNS = 400
+RUNS = 200
 # Members, points, and whether each member has its own x.
 LAYOUTS = ((2, 150, False), (4, 40, False), (10, 100, False), (20, 12, False), (6, 60, True))
 Draw = Callable[[np.random.Generator, np.ndarray], np.ndarray]

@@ -1,5 +1,7 @@
 """The quick ways for large cubes and long series give what the general path gives."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,6 +54,22 @@ def test_a_cube_read_in_place(name, case, monkeypatch):
     assert [sorted(text.splitlines()) for text in said] == [
         sorted(t.splitlines()) for t in expected
     ]
+
+
+@pytest.mark.parametrize("case", ["time first", "time last", "gappy", "int16"])
+@pytest.mark.parametrize("differing", [0, 3, 600])
+def test_members_read_in_place(case, differing, monkeypatch):
+    one = cube(case).drop_vars("time")
+    noise = np.random.default_rng(1).integers(-300, 300, (4, *one.shape)).astype(one.dtype)
+    members = one.expand_dims(member=4).copy(data=one.to_numpy() + noise)
+    members[{"member": 0, "cell": slice(CELLS - differing, None)}] += 2000
+    call = partial(members.diffvar.sequencing, "time", group="member")
+    quick, said = told(call)
+    monkeypatch.setattr(run, "_LEAST_IN_PLACE", np.inf)
+    general, expected = told(call)
+    xr.testing.assert_allclose(quick, general, rtol=1e-9, atol=0)
+    assert said == expected
+    assert ("do not share one trend" in "".join(said)) == (differing > 0)
 
 
 @ignoring_diagnostics

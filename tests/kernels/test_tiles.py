@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from tests import reference
-from tests.labels.methods import BY_NAME, assert_same, fields_of, quietly
+from tests.labels.methods import BY_NAME, assert_same, fields_of, quietly, told
 from varaccessor import DiffvarWarning
 
 
@@ -55,6 +55,12 @@ def test_the_loops_across_cells_match_the_formulas_under_a_steep_trend(steps, ba
         # The intercept is what little remains of squares this large.
         squares = (3 * bandwidth * reference.mean_step(x)) ** 2
         np.testing.assert_allclose(result[[0, 36]], expected, rtol=1e-9, atol=2e-12 * squares)
+
+
+def test_an_estimate_of_many_cells_on_uneven_x_is_that_of_the_method():
+    data = cube("float32", "C", steps=40).assign_coords(time=np.arange(40) ** 1.2).diffvar
+    record = told(lambda: data.estimate(method="tong_wang"))[0]
+    np.testing.assert_allclose(record["variance"], data.tong_wang(), rtol=1e-9)
 
 
 @pytest.mark.parametrize("order", range(1, 11))

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.engine.cores import thread_limit
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import LONG, Design, cached
 from varaccessor.engine.finding import Finding
@@ -163,19 +164,23 @@ class _Runner:
             return
         is_plain = self.cube.has_kernel_dtype and not design.has_ties
         if is_plain and _misses(design, self.task.preconditions)[0].all():
-            for first in range(0, size, _STRIP):
-                yield partial(self._strip, slice(first, first + _STRIP))
+            # As many strips for each thread, so that none is left to finish alone.
+            threads = min(thread_limit(), size // _LEAST_IN_PLACE)
+            count = -(-size // (_STRIP * threads)) * threads
+            width = -(-size // (count * _LANES)) * _LANES
+            for first in range(0, size, width):
+                yield partial(self._strip, slice(first, first + width))
 
     def _strip(self, places: slice) -> None:
         assert self.task.in_place is not None
         cells = self.waiting[places]
+        report = self.report.about(np.zeros(1, np.int64), cells[None].copy())
         with np.errstate(all="ignore"):
-            found = self.task.in_place(self.design, self.cube.take(cells))
+            found = self.task.in_place(self.design, self.cube.take(cells), report)
         if found is not None:
             values, empty = found
             if self.task.examines:
-                view = self.report.select(columns=cells)
-                values = np.where(view.sample((1, cells.size), _EXAMINED)[0], np.nan, values)
+                values = np.where(report.sample((1, cells.size), _EXAMINED)[0], np.nan, values)
             self.output(self.task.fields[0])[0, cells] = values
             self.report.succeed(int(np.count_nonzero(~np.isnan(values))))
             cells[~np.isnan(values) | empty] = -1
@@ -202,7 +207,8 @@ class _Runner:
         if self.design.sites is not None:  # a field's kernels take one column at a time
             return max(_TILE_VALUES // 4 // rows, 1)
         widest = _MIN_WIDTH if self.task.one_series else _MAX_WIDTH
-        width = max(min(_TILE_VALUES // rows // _LANES * _LANES, widest), _MIN_WIDTH)
+        width = min(_TILE_VALUES // rows // _LANES * _LANES, widest)
+        width = max(width * (2 if self.task.wide_tiles else 1), _MIN_WIDTH)
         return max(min(width, _MAX_TILE_VALUES // rows), 1)
 
     def _blank(self, name: str, rows: int, width: int) -> Floats:

@@ -134,9 +134,11 @@ class Task:
     """The name and the labels of a table's own axis."""
     one_series: bool = False
     """Whether every batch must hold one series. Needed along "x"; suits slow statistics."""
+    wide_tiles: bool = False
+    """Whether its many small steps on each tile cost more than leaving the cache would."""
     joint: bool = False
     """Whether cells come in sets, one for each label of ``index``, that form a batch."""
-    in_place: Callable[[Design, Cube], tuple[Floats, Bools] | None] | None = None
+    in_place: Callable[[Design, Cube, Report], tuple[Floats, Bools] | None] | None = None
     """For one number of one series without ties: a quicker way, on a strip of a large cube.
 
     It gives each cell's number, or NaN to leave it to ``compute``; and which cells are empty.

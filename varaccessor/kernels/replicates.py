@@ -41,31 +41,37 @@ def member_deviations(
 ) -> None:
     """Sum the deviations from the mean at each ``shared`` x by block; and for each run, their
     squares and the products of successive ones. ``ties`` bounds each x's rows within ``order``."""
-    width = y.shape[1]
-    previous, mean = aligned_zeros(sums.shape[1], width), aligned_zeros(1, width)[0]
-    for tie in range(shared.size):
-        if not shared[tie]:
-            continue
-        start, stop = ties[tie], ties[tie + 1]
-        first, share = order[start], 1 / (stop - start)
-        for c in range(width):
-            mean[c] = 0.0
-        for place in range(start + 1, stop):
-            i = order[place]
+    flat, pitch = y.ravel(), y.shape[1]
+    # Each run's squares, products and last deviation; and after them the mean.
+    state = aligned_zeros(sums.shape[1] + 1, 3 * _PITCH)
+    for column in range(0, pitch, _COLUMNS):
+        width, mean = min(pitch - column, _COLUMNS), state[-1]
+        state[:] = 0.0
+        for tie in range(shared.size):
+            start, stop = ties[tie], ties[tie + 1] if shared[tie] else ties[tie]
+            first, share = flat[order[start] * pitch + column :], 1 / max(stop - start, 1)
             for c in range(width):
-                mean[c] += share * (y[i, c] - y[first, c])
-        for c in range(width):
-            mean[c] += y[first, c]
-        for place in range(start, stop):
-            i = order[place]
-            run, block = run_of_row[i], block_of_row[i]
+                mean[c] = first[c]
+            # Two rows a pass. The first stands in for a missing one, and adds nothing.
+            for place in range(start + 1, stop, 2):
+                one = flat[order[place] * pitch + column :]
+                other = flat[order[place + 1 if place + 1 < stop else start] * pitch + column :]
+                for c in range(width):
+                    mean[c] += share * ((one[c] - first[c]) + (other[c] - first[c]))
+            for place in range(start, stop):
+                i = order[place]
+                row, own = flat[i * pitch + column :], state[run_of_row[i]]
+                block = blocks[block_of_row[i], column:]
+                for c in range(width):
+                    deviation = row[c] - mean[c]
+                    own[c] += deviation * deviation
+                    own[c + _PITCH] += deviation * own[c + 2 * _PITCH]
+                    own[c + 2 * _PITCH] = deviation
+                    block[c] += deviation
+        for run in range(sums.shape[1]):
             for c in range(width):
-                deviation = y[i, c] - mean[c]
-                sums[0, run, c] += deviation * deviation
-                sums[1, run, c] += deviation * previous[run, c]
-            for c in range(width):
-                previous[run, c] = deviation = y[i, c] - mean[c]
-                blocks[block, c] += deviation
+                sums[0, run, column + c] = state[run, c]
+                sums[1, run, column + c] = state[run, c + _PITCH]
 
 
 @kernel

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.finding import Advice
+from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.task import Batch, Precondition
 from varaccessor.kernels.memory import aligned_zeros
 
@@ -58,6 +58,8 @@ class Read(NamedTuple):
     empty: Bools
     """Known to hold no value at all."""
     mean: Floats
+    ruled_out: Finding | None = None
+    """A doubt that does not hold for the cells that got a variance."""
 
 
 Reader = Callable[[Design, Cube, bool], Read | None]

@@ -33,7 +33,7 @@ RECORD = (
 def record(estimator: Estimator, interval: str, confidence_level: float) -> Task:
     fields = partial(_diagnosed_record, Interval(estimator, interval, confidence_level))
     compute = partial(in_safe_units, fields, RECORD, robust=estimator.robust)
-    return Task(compute, RECORD, preconditions=estimator.preconditions)
+    return Task(compute, RECORD, preconditions=estimator.preconditions, wide_tiles=True)
 
 
 def _residual_source(estimator: Estimator, batch: Batch) -> Batch:

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
 from varaccessor.engine.finding import Advice, Finding
+from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats.estimator import Estimate, Estimator, Reader
 from varaccessor.stats.outputs import VARIANCE
@@ -32,9 +35,14 @@ def number(estimator: Estimator) -> Task:
     )
 
 
-def _in_place(read_strip: Reader, design: Design, strip: Cube) -> tuple[Floats, Bools] | None:
-    read = read_strip(design, strip, False)
-    return None if read is None else (read.variance, read.empty)
+def _in_place(
+    read_strip: Reader, design: Design, strip: Cube, report: Report
+) -> tuple[Floats, Bools] | None:
+    if (read := read_strip(design, strip, False)) is None:
+        return None
+    if read.ruled_out is not None:
+        report.diagnose(read.ruled_out, np.where(np.isnan(read.variance), np.nan, 1.0)[None])
+    return read.variance, read.empty
 
 
 def checked_fit(estimator: Estimator, batch: Batch, advice: Advice) -> Estimate:

@@ -7,6 +7,7 @@ import numpy as np
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
+from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats.estimator import Estimator, Reader
 from varaccessor.stats.inference.number import checked_fit
@@ -25,7 +26,9 @@ def snr(estimator: Estimator) -> Task:
     )
 
 
-def _in_place(read_strip: Reader, design: Design, strip: Cube) -> tuple[Floats, Bools] | None:
+def _in_place(
+    read_strip: Reader, design: Design, strip: Cube, _: Report
+) -> tuple[Floats, Bools] | None:
     """Noise that may be mere rounding is left to the general path."""
     if (read := read_strip(design, strip, True)) is None:
         return None

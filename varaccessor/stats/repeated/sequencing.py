@@ -7,20 +7,24 @@ import numpy as np
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Floats, Ints
+from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached, offsets
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import block_lag_squares
 from varaccessor.stats import options
-from varaccessor.stats.estimator import Estimate, Estimator, Form, traces
+from varaccessor.stats.estimator import Estimate, Estimator, Form, Read, traces
+from varaccessor.stats.repeated.shared_trend import DIFFER, are_alike, balanced_deviations
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
 from varaccessor.stats.scalar.gsj import SPACINGS
+from varaccessor.stats.scalar.in_place import within_range
 from varaccessor.stats.scalar.tong_wang import finish
 
 # Past this many lags, on a long series, an FFT is quicker than the direct sums.
 _DIRECT_LAGS = 32
 _DIRECT_ROWS = 20_000
+_TILE_WIDTH = 96
 
 
 def sequencing(*, bandwidth: Any = "cbrt", spacing: str = "actual", clip: bool = True) -> Estimator:
@@ -36,6 +40,7 @@ def sequencing(*, bandwidth: Any = "cbrt", spacing: str = "actual", clip: bool =
         extrapolates=True,
         efficient=True,
         chooses_bandwidth=rule.from_data,
+        in_place=None if rule.from_data else partial(_read_strip, rule, spacing),
     )
 
 
@@ -113,6 +118,31 @@ def _fit_at(members: Ints, spacing: str, batch: Batch, bandwidth: Floats) -> Est
     else:
         variance = sequence_variance(Batch(design, batch.merged.y), members, bandwidth)
     return Estimate(variance, traces(design, sequence_form, members, bandwidth))
+
+
+def _read_strip(
+    rule: Bandwidth, spacing: str, design: Design, strip: Cube, with_mean: bool
+) -> Read | None:
+    """Balanced cells whose members are plainly alike, with no work between the two kernels."""
+    members, merged, size = balanced_members(design, spacing), design.merged, design.x.size
+    if with_mean or not members.all() or size > _DIRECT_ROWS:
+        return None
+    bounds, weights = _lag_weights(merged, members, rule.fixed(merged))
+    variance, sums = np.zeros((1, strip.cells.size)), np.full((3, strip.cells.size), np.nan)
+    memory = aligned_zeros(1, size * _TILE_WIDTH)[0]
+    for first in range(0, strip.cells.size, _TILE_WIDTH):
+        cells = np.arange(first, min(first + _TILE_WIDTH, strip.cells.size))
+        part, tile = slice(first, cells[-1] + 1), memory[: size * cells.size].reshape(size, -1)
+        strip.read(slice(None), cells, tile)
+        sums[:, part] = balanced_deviations(design, tile)
+        if not first and 2 * are_alike(design, sums[:, part]).sum() < cells.size:
+            return None  # most would be read twice
+        totals = aligned_zeros(1, cells.size)
+        block_lag_squares(tile, design.merged_rows, merged.starts, members, bounds, weights, totals)
+        variance[:, part] = totals
+    found = np.where(are_alike(design, sums) & (variance[0] > 0), variance[0], np.nan)
+    nothing = np.full(found.size, np.nan)
+    return Read(within_range(found, strip), np.zeros(found.size, bool), nothing, DIFFER)
 
 
 @cached

@@ -20,7 +20,7 @@ from varaccessor.stats.tuning import scalar as tuning
 
 _NEARLY_ALL = 0.9
 
-_DIFFER = Finding(
+DIFFER = Finding(
     "members_differ",
     "The members of the group clearly do not share one trend, and this method counts what "
     "separates them as noise.",
@@ -36,7 +36,7 @@ OWN_LEVELS = Advice.of(
 
 def diagnose_shared_trend(batch: Batch, advice: Advice) -> None:
     if batch.design.merge_order is not None:
-        batch.report.diagnose(_DIFFER, _trends_differ(batch), advice)
+        batch.report.diagnose(DIFFER, _trends_differ(batch), advice)
 
 
 def members_overlap(design: Design) -> Bools:
@@ -152,18 +152,47 @@ def _from_deviations(batch: Batch, least_share: float) -> Floats:
     design, (by_block, (squares, products)) = batch.design, _deviation_sums(batch)
     rows, dof = (count[:, None] for count in _deviation_counts(design))
     totals = np.add.reduceat(by_block, _blocks(design)[0].bounds[:-1])
-    total = design.pool(squares)
-    offset_dof = design.pool(np.sign(rows)) - 1
-    offset_share = design.pool(totals**2 / np.maximum(rows, 1)) / total
-    ratio = offset_share / offset_dof / (np.maximum(1 - offset_share, 0) / (dof - offset_dof))
-    successive = 1 - (offset_dof + 1) / design.pool(rows)
-    lag_one = design.pool(products) / total / successive
-    immaterial = np.fmax(offset_share - offset_dof / dof, lag_one) <= least_share
-    if immaterial.all():
+    pooled = map(design.pool, (totals**2 / np.maximum(rows, 1), squares, products))
+    offset_share, lag_one, material_share = _shares(design, *pooled)
+    if (immaterial := material_share <= least_share).all():
         return np.ones(batch.shape)
+    offset_dof, successive = _member_counts(design)
+    ratio = offset_share / offset_dof / (np.maximum(1 - offset_share, 0) / (dof - offset_dof))
     z = lag_one * np.sqrt(dof * successive / heteroscedasticity(batch.merged))
     pvalue = 2 * np.fmin(fdtrc(offset_dof, dof - offset_dof, ratio), ndtr(-z))
     return np.where(immaterial, 1.0, pvalue)
+
+
+@cached
+def _member_counts(design: Design) -> tuple[Floats, Floats]:
+    """The offsets' degrees of freedom, and the share of deviations that follow another."""
+    rows = _deviation_counts(design)[0][:, None]
+    members = design.pool(np.sign(rows))
+    return members - 1, 1 - members / design.pool(rows)
+
+
+def _shares(
+    design: Design, offset_squares: Floats, squares: Floats, products: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The offsets' share of the squares, the lag-one correlation, and the larger beyond chance."""
+    (offset_dof, successive), dof = _member_counts(design), _deviation_counts(design)[1][:, None]
+    offset_share, lag_one = offset_squares / squares, products / squares / successive
+    return offset_share, lag_one, np.fmax(offset_share - offset_dof / dof, lag_one)
+
+
+def balanced_deviations(design: Design, tile: Floats) -> Floats:
+    """For one series whose members have every x: the three sums that ``are_alike`` takes."""
+    (shared, run_of_row), width = _sharing(design), tile.shape[1]
+    sums = aligned_zeros(3 * design.run_sizes.size, width).reshape(3, -1, width)
+    rows = (design.merged_rows, design.merged.ties, shared, run_of_row, run_of_row)
+    member_deviations(tile, *rows, sums[0], sums[1:])
+    sums[0] *= sums[0] / design.run_sizes[0]
+    return sums.sum(axis=1)
+
+
+def are_alike(design: Design, sums: Floats) -> Bools:
+    """Where the members differ too little to need a test."""
+    return _shares(design, *sums)[2][0] <= tuning.MATERIAL_SHARE
 
 
 def _from_interleaving(batch: Batch, least_share: float) -> Floats:

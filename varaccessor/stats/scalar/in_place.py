@@ -45,7 +45,7 @@ def three_point(
     if one_run and (gappy := np.flatnonzero(np.isnan(variance) & present)).size:
         for some in np.split(gappy, range(_GAPPY_WIDTH, gappy.size, _GAPPY_WIDTH)):
             variance[some], empty[some] = _across_gaps(stencil, design, strip.take(some))
-    return Read(_safe(variance, strip), empty, sums[1] / design.x.size)
+    return Read(within_range(variance, strip), empty, sums[1] / design.x.size)
 
 
 def pairwise(
@@ -57,7 +57,7 @@ def pairwise(
     if with_mean or not (strip.is_adjacent or is_short) or not (weights.flat > 0).all():
         return None
     parts = [pairs.strip_sums(design, *part, weights)[0] for part in _side_by_side(design, strip)]
-    variance = _safe(np.concatenate(parts), strip)
+    variance = within_range(np.concatenate(parts), strip)
     return Read(variance, np.zeros(variance.size, bool), np.full(variance.size, np.nan))
 
 
@@ -74,7 +74,7 @@ def _side_by_side(design: Design, strip: Cube) -> Iterator[tuple[np.ndarray, Int
         yield memory, np.arange(n) * cells.size, cells.size
 
 
-def _safe(variance: Floats, strip: Cube) -> Floats:
+def within_range(variance: Floats, strip: Cube) -> Floats:
     """Only float64 values have squares that can leave its range."""
     lowest = _SAFE[0] if strip.flat.dtype == float else 0.0
     return np.where((variance >= lowest) & (variance < _SAFE[1]), variance, np.nan)

@@ -132,7 +132,11 @@ def pair_sums(batch: Batch, weights: Weights, row_weights: Floats = _NONE) -> Fl
     flat, width = batch.y.ravel(), batch.y.shape[1]
     flat.flags.writeable = False  # as a cube's is, so that the kernel compiles once
     rows = np.arange(0, flat.size, width)
-    return strip_sums(batch.design, flat, rows, width, weights, row_weights)
+    parts = [
+        strip_sums(batch.design, flat, rows + part[0], part.size, weights, row_weights)
+        for part in np.array_split(np.arange(width), -(-width // windows.MAX_COLUMNS))
+    ]
+    return np.hstack(parts)
 
 
 def strip_sums(
