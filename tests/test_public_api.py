@@ -81,6 +81,7 @@ READERS = {
     "variance_function": "*, at=None, against=None, progress=True",
     "homoscedasticity_test": "*, against=None, rng=0, progress=True",
     **dict.fromkeys(["detrend", "standardize", "whiten", "outliers"], ""),
+    "plot": "*, figsize=(10.0, 5.6)",
     "fitted": "part=None",
     "predict": "at, covariates=None, *, confidence_level=0.95",
     "score": "new, covariates=None",

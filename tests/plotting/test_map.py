@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
+from scipy.stats import false_discovery_control
 
-from tests.plotting.reading import render
+from tests.plotting.reading import drawn, render
 from varaccessor import datasets
 
 
@@ -83,3 +85,47 @@ def test_what_cannot_be_mapped_is_refused_with_the_fix(cube):
         cube.diffvar.plot.map(statistic="mean")
     with pytest.raises(ValueError, match=r"method.*'gsj'"):
         cube.diffvar.plot.map(method="explore")
+
+
+@pytest.fixture
+def warming():
+    values = np.random.default_rng(0).normal(size=(60, 5, 6))
+    values += np.arange(60)[:, None, None] * np.linspace(0, 0.04, 30).reshape(5, 6)
+    values[:, 0, 0] = np.nan
+    time = xr.date_range("1960", periods=60, freq="YS")
+    return xr.DataArray(values, {"time": time}, ("time", "y", "x"), "t", {"units": "K"})
+
+
+@pytest.mark.parametrize("model", [{}, {"noise": "independent"}], ids=str)
+def test_the_slope_is_stippled_where_benjamini_and_hochberg_find_it(warming, ax, model):
+    warming.diffvar.plot.map(statistic="slope", per="10Y", fdr=0.05, ax=ax, **model)
+    record = warming.diffvar.slope(per="10Y", **model)
+    assert_allclose(image(ax), record["slope"])
+    pvalues = record["pvalue"].to_series().dropna()
+    found = pvalues.index[false_discovery_control(pvalues) <= 0.05]
+    dots = {(y, x) for line in drawn(ax, "stipple") for x, y in line.get_xydata()}
+    assert dots == set(found) and 0 < len(found) < (pvalues < 0.1).sum()
+    low, high = ax.collections[0].get_clim()
+    assert low == -high
+    assert ax.collections[0].colorbar.ax.get_ylabel() == "slope [K per 10Y]"
+
+
+def test_a_profile_of_slopes_in_pandas(warming, ax):
+    frame = warming.isel(x=5).to_pandas()
+    frame.diffvar.plot.map(statistic="slope", per="1Y", noise="independent", fdr=0.01, ax=ax)
+    assert_allclose(ax.lines[0].get_ydata(), np.polyfit(np.arange(60), frame, 1)[0])
+    assert 4 in drawn(ax, "stipple")[0].get_xdata()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"fdr": 0.05}, "are for slopes"),
+        ({"per": "1Y"}, "are for slopes"),
+        ({"statistic": "slope", "fdr": 5}, "fdr=5 is out of range"),
+        ({"statistic": "slope", "method": "rice"}, "Leave it out"),
+    ],
+)
+def test_no_argument_of_a_map_is_ignored(warming, options, words):
+    with pytest.raises(ValueError, match=words):
+        warming.diffvar.plot.map(**options)

@@ -5,7 +5,18 @@ import re
 
 import pandas as pd
 import xarray as xr
-from ipywidgets import HTML, Dropdown, Image, IntSlider, Tab
+from anywidget import AnyWidget
+from ipywidgets import (
+    HTML,
+    Button,
+    Dropdown,
+    Image,
+    IntSlider,
+    SelectMultiple,
+    Tab,
+    Text,
+    ToggleButton,
+)
 
 
 def walk(widget, *, hidden=False):
@@ -26,13 +37,48 @@ def find(panel, tag, kind=object):
     return [widget for box in boxes for widget in walk(box) if isinstance(widget, kind)]
 
 
+def control(panel, tag, kind):
+    """A control, for which the folds are opened in turn if it is not on screen."""
+    for fold in find(panel, "fold", ToggleButton):
+        if not find(panel, tag, kind):
+            fold.value = True
+    return find(panel, tag, kind)[0]
+
+
 def choose(panel, **labels):
     for tag, label in labels.items():
-        find(panel, tag.replace("_", "-"), Dropdown)[0].label = label
+        control(panel, tag.replace("_", "-"), Dropdown).label = label
+
+
+def enter(panel, **texts):
+    for tag, text in texts.items():
+        control(panel, tag, Text).value = text
+
+
+def pick_covariates(panel, *labels):
+    control(panel, "covariates", SelectMultiple).label = labels
+
+
+def press(panel, tag):
+    (button,) = find(panel, tag, Button)
+    button.click()
+
+
+def point(panel, tag, kind, at, to=None):
+    """Send what the browser sends for the mouse on a picture."""
+    (pointer,) = find(panel, f"{tag}-picture", AnyWidget)
+    pointer._handle_custom_msg({"kind": kind, "at": at, "to": to}, [])
+
+
+def stale(panel):
+    """The tags of what is on screen and marked as out of date."""
+    marked = [widget for widget in walk(panel) if "diffvar-stale" in widget._dom_classes]
+    tags = {name.removeprefix("diffvar-") for widget in marked for name in widget._dom_classes}
+    return {tag.removesuffix("-picture") for tag in tags} - {"stale", "picture"}
 
 
 def options(panel, tag):
-    return [label for label, _ in find(panel, tag, Dropdown)[0].options]
+    return [label for label, _ in control(panel, tag, Dropdown).options]
 
 
 def slide(panel, tag, value, *, which=0):
@@ -55,9 +101,9 @@ def picture(panel, tag):
     return bytes(image.value)
 
 
-def assert_call_gives_result(panel, data):
+def assert_call_gives_result(panel, data, **names):
     assert panel.result is not None, words(panel, "messages")
-    assert_identical(eval(words(panel, "call"), {"data": data, "pd": pd}), panel.result)
+    assert_identical(eval(words(panel, "call"), {"data": data, "pd": pd, **names}), panel.result)
 
 
 def assert_identical(actual, expected):
@@ -65,9 +111,5 @@ def assert_identical(actual, expected):
         pd.testing.assert_series_equal(actual, expected, check_exact=True)
     elif isinstance(expected, pd.DataFrame):
         pd.testing.assert_frame_equal(actual, expected, check_exact=True)
-    elif actual.chunks and "trend" in getattr(actual, "data_vars", ()):
-        # Two dask runs of the trend's fit can differ in the last bit.
-        xr.testing.assert_allclose(actual, expected, 1e-12, 0)
-        xr.testing.assert_identical(xr.zeros_like(actual), xr.zeros_like(expected))
     else:
         xr.testing.assert_identical(actual, expected)

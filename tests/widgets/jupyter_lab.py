@@ -33,7 +33,7 @@ def find_chromium():
 
 
 @contextmanager
-def notebook_page(folder, cells, *, width=1150, height=900):
+def notebook_page(folder, cells, *, width=1366, height=680):
     """Yield a Playwright page that shows a notebook of these cells, with its kernel idle."""
     from playwright.sync_api import expect, sync_playwright
 
@@ -55,6 +55,12 @@ def run_cell(page, number):
     page.keyboard.press("Control+Enter")
     cell.locator(".jp-InputPrompt", has_text=re.compile(r"\[\d+\]")).wait_for()
     return cell
+
+
+def menu(page, title, *items):
+    page.locator(".lm-MenuBar-itemLabel", has_text=title).click()
+    for item in items:
+        page.locator(".lm-Menu-itemLabel", has_text=item).first.click()
 
 
 def _write_notebook(path, cells):

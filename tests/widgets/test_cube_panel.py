@@ -1,8 +1,12 @@
+from itertools import combinations
+
 import dask.array
+import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
-from ipywidgets import FloatProgress, IntSlider
+from ipywidgets import IntSlider
 from matplotlib.figure import Figure
 
 from tests.widgets.driver import (
@@ -10,7 +14,9 @@ from tests.widgets.driver import (
     choose,
     find,
     options,
+    pick_covariates,
     picture,
+    point,
     slide,
     words,
 )
@@ -66,8 +72,89 @@ def test_the_mark_the_number_and_the_band_are_of_one_cell(scan, maps):
     (mark,) = maps[-1].lines
     assert mark.get_xydata().tolist() == [[6, 10]]
     assert f"marked cell{np.sqrt(cell.diffvar.gsj()).item():.4g}" in words(panel, "map-numbers")
-    band = eval(words(panel, "cell-call"), {"data": scan})
-    xr.testing.assert_identical(band, cell.diffvar.variance_band())
+    band = eval(words(panel, "other-calls"), {"data": scan})
+    xr.testing.assert_allclose(band, cell.diffvar.variance_band())
+
+
+def test_the_cells_plot_names_its_cell(scan, figures):
+    slide(scan.diffvar.explore(), "cell", 3)
+    assert figures[-1].get_suptitle() == "x = 6, y = 12, z = 1"
+
+
+def test_a_zoom_outlives_a_new_slice_and_a_new_model_but_not_new_axes(scan, maps):
+    panel = scan.diffvar.explore()
+    whole = maps[-1].get_xlim()
+    point(panel, "map", "drag", [0.3, 0.3], [0.6, 0.6])
+    view = maps[-1].get_xlim(), maps[-1].get_ylim()
+    assert np.ptp(view[0]) < 0.6 * np.ptp(whole)
+    slide(panel, "slices", 0)
+    choose(panel, outliers="drop")
+    assert (maps[-1].get_xlim(), maps[-1].get_ylim()) == view
+    choose(panel, up="z")
+    assert maps[-1].get_xlim() == whole
+
+
+def test_the_maps_of_labels_are_legible_and_in_the_order_of_the_year(maps):
+    panel = datasets.synthetic_cube().diffvar.explore(by="time.season")
+    assert [ax.get_title()[-3:] for ax in maps] == ["DJF", "MAM", "JJA", "SON"]
+    choose(panel, by="time.month")
+    figure = maps[-1].figure
+    figure.draw_without_rendering()
+    boxes = [ax.get_tightbbox() for ax in maps[-12:]]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("theme", ["white", "#111111"])
+def test_no_p_value_has_the_colour_of_land(scan, maps, theme):
+    with matplotlib.rc_context({"axes.facecolor": theme}):
+        choose(scan.diffvar.explore(), statistic="p-value of constant variance")
+    mesh = maps[-1].collections[0]
+    colors = mesh.to_rgba(np.array([0, 0.005, 0.03, 0.1, 1]))[:, :3]
+    assert len(np.unique(colors, axis=0)) == 5
+    assert np.ptp(colors, axis=1).min() > 0.25 > np.ptp(mesh.cmap.get_bad()[:3])
+
+
+@pytest.fixture
+def warming():
+    """Only the first row of cells warms and follows the index. The last cell steps in 2005."""
+    rng = np.random.default_rng(0)
+    time = pd.date_range("2000", periods=120, freq="MS")
+    values, index = rng.normal(size=(120, 2, 3)), rng.normal(size=120)
+    values[:, 0] += (np.arange(120) / 12 + 2 * index)[:, None]
+    values[60:, 1, 2] += 8
+    cube = xr.DataArray(values, {"time": time}, ("time", "y", "x"), attrs={"units": "K"})
+    return xr.Dataset({"t": cube, "enso": ("time", index)})
+
+
+def stippled(ax):
+    lines = [line for line in ax.lines if line.get_gid() == "stipple"]
+    return {tuple(place) for line in lines for place in line.get_xydata().tolist()}
+
+
+def test_the_map_of_the_slope_is_that_of_least_squares_with_its_unit(warming, maps):
+    panel = warming.diffvar.explore()
+    choose(panel, statistic="slope")
+    assert_call_gives_result(panel, warming)
+    slopes = np.polyfit(np.arange(120) / 12, warming["t"].to_numpy().reshape(120, -1), 1)[0]
+    np.testing.assert_allclose(maps[-1].collections[0].get_array().ravel(), slopes)
+    assert stippled(maps[-1]) == {(0, 0), (1, 0), (2, 0), (2, 1)}
+    assert words(panel, "map-numbers").count("K per 1Y") == 3
+    assert maps[-1].format_coord(0, 0).endswith("K per 1Y")
+
+
+def test_the_maps_of_a_coefficient_and_of_a_step(warming, maps):
+    panel = warming.diffvar.explore()
+    assert "coefficient" not in options(panel, "statistic")
+    pick_covariates(panel, "enso")
+    choose(panel, statistic="coefficient")
+    assert_call_gives_result(panel, warming)
+    np.testing.assert_allclose(maps[-1].collections[0].get_array(), [[2] * 3, [0] * 3], atol=0.4)
+    assert stippled(maps[-1]) == {(0, 0), (1, 0), (2, 0)}
+    choose(panel, statistic="date of a step")
+    assert_call_gives_result(panel, warming)
+    years = maps[-1].collections[0].get_array()
+    assert years.count() == 1 and years[1, 2] == 2005
+    assert "2005-01-01" in words(panel, "map-numbers")
 
 
 def test_moving_the_cell_changes_both_pictures_but_not_the_result(scan):
@@ -78,7 +165,7 @@ def test_moving_the_cell_changes_both_pictures_but_not_the_result(scan):
     assert not {picture(panel, tag) for tag in ("map", "cell-band")} & set(pictures)
 
 
-def test_a_dask_cube_is_read_one_slice_and_one_cell_at_a_time(scan, no_pixels):
+def test_of_a_dask_cube_only_the_slice_is_read_and_only_once(scan, no_pixels):
     read = []
 
     def spy(block, block_id=None):
@@ -88,15 +175,11 @@ def test_a_dask_cube_is_read_one_slice_and_one_cell_at_a_time(scan, no_pixels):
     chunks = dask.array.from_array(scan.to_numpy(), (1, 1, 1, -1))
     panel = scan.copy(data=chunks.map_blocks(spy, meta=np.empty((0,) * 4))).diffvar.explore()
     assert {z for *_, z in read} == {1}
-    assert len(read) == 4 * 5 + 1
+    assert len(read) == 4 * 5
     read.clear()
     slide(panel, "cell", 3)
-    assert read == [(3, 2, 1)]
-
-    (bar,), shares = find(panel, "progress", FloatProgress), []
-    bar.observe(lambda change: shares.append(change["new"]), "value")
-    slide(panel, "slices", 0)
-    assert len(shares) > 10
+    choose(panel, noise="correlated")
+    assert read == []
 
 
 def test_it_opens_on_a_cell_with_data_and_says_when_one_has_none(no_pixels):
@@ -105,10 +188,10 @@ def test_it_opens_on_a_cell_with_data_and_says_when_one_has_none(no_pixels):
     assert find(panel, "cell-band")
     for which in range(2):
         slide(panel, "cell", 2, which=which)
-    assert "In the marked cell: There is no data here" in words(panel, "messages")
-    assert find(panel, "map") and not find(panel, "cell-band")
-    slide(panel, "cell", 0)
+    assert "There are no data in lat = " in words(panel, "cell-band-picture")
     assert "Error" not in words(panel, "messages")
+    slide(panel, "cell", 0)
+    assert words(panel, "cell-band-picture") == ""
     assert_call_gives_result(panel, cube)
 
 

@@ -3,8 +3,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from ipywidgets import HTML, FloatProgress, IntSlider
+import xarray as xr
+from ipywidgets import HTML, Button, Dropdown, FloatProgress, IntSlider, Text
 
+from tests.plotting.reading import points
 from tests.widgets.driver import (
     assert_call_gives_result,
     choose,
@@ -60,7 +62,7 @@ OBJECTS = {
 def test_the_call_on_every_tab_gives_the_result(make, arguments, no_pixels):
     data = make()
     panel = data.diffvar.explore(**arguments)
-    for title in ("Estimate", "Band", "Residuals", "Trend", "Rolling"):
+    for title in ("Estimate", "Band", "Residuals", "Trend", "Rolling", "Steps"):
         open_tab(panel, title)
         assert_call_gives_result(panel, data)
         assert "Error" not in words(panel, "messages")
@@ -87,6 +89,90 @@ def test_the_call_follows_every_control(no_pixels):
         move()
         assert expected in words(panel, "call")
         assert_call_gives_result(panel, data)
+
+
+def test_the_first_view_shows_the_data_the_noise_in_its_units_and_one_thing_to_do(figures):
+    co2 = datasets.mauna_loa()
+    panel = co2.diffvar.explore()
+    lower, upper = np.sqrt(panel.result[["lower", "upper"]].astype(float))
+    assert f"95% interval{lower:.4g} to {upper:.4g} ppm" in words(panel, "estimate")
+    (figure,) = figures
+    assert np.array_equal(points(figure.axes[0], "data")[1], co2.dropna())
+    assert not find(panel, "panel", Dropdown | Text | IntSlider)
+    assert len(find(panel, "panel", Button)) == 1
+
+
+def test_every_tab_reads_out_in_the_units_of_the_data(figures):
+    panel = datasets.mauna_loa().iloc[-150:].diffvar.explore()
+    for title, tag, units in [
+        ("Band", "band-numbers", " ppm²"),
+        ("Trend", "trend-numbers", " ppm"),
+        ("Rolling", "rolling-numbers", " ppm²"),
+    ]:
+        open_tab(panel, title)
+        assert words(panel, tag).endswith(units)
+        ax = figures[-1].axes[-1]
+        assert ax.format_coord(np.mean(ax.get_xlim()), np.mean(ax.get_ylim())).endswith(units)
+
+
+def test_one_fit_serves_every_tab_and_level(monkeypatch, no_pixels):
+    flow, calls = datasets.nile(), []
+
+    def spy(name, method):
+        return lambda *args, **kwargs: (calls.append(name), method(*args, **kwargs))[1]
+
+    accessor = type(flow.diffvar)
+    for name in ("fit", "estimate", "variance_band", "trend_band", "standardize", "detrend"):
+        monkeypatch.setattr(accessor, name, spy(name, getattr(accessor, name)))
+    panel = flow.diffvar.explore(noise="correlated")
+    choose(panel, level="80%")
+    for title, level in (("Band", "band_level"), ("Trend", "trend_level"), ("Residuals", None)):
+        open_tab(panel, title)
+        choose(panel, **{level: "99%"} if level else {"kind": "whitened"})
+    assert calls == ["fit"]
+
+
+def test_a_short_window_on_rounded_values_has_a_usable_axis(figures):
+    panel = datasets.mauna_loa().diffvar.explore()
+    open_tab(panel, "Rolling")
+    slide(panel, "window", 5)
+    bottom, top = figures[-1].axes[0].get_ylim()
+    assert panel.result.min() < 1e-20
+    assert top > panel.result.max() and top < 1e4 * bottom
+
+
+def decades(flow):
+    return flow.set_axis(pd.date_range("1871", periods=100, freq="YS"))
+
+
+HALVES = np.arange(100) // 50
+KEYS = {
+    "grouper": (decades, {"by": pd.Grouper(freq="50YS")}),
+    "array": (pd.Series.copy, {"by": HALVES}),
+    "list": (pd.Series.to_frame, {"by": HALVES.tolist()}),
+    "members": (pd.Series.copy, {"group": np.arange(100) % 2}),
+    "xarray": (pd.Series.to_xarray, {"by": HALVES}),
+    "xarray's members": (pd.Series.to_xarray, {"group": np.arange(100) % 2}),
+    "xarray's grouper": (
+        lambda flow: decades(flow).rename_axis("time").to_xarray(),
+        {"by": {"time": xr.groupers.TimeResampler("50YS")}},
+    ),
+}
+
+
+@pytest.mark.parametrize(("make", "keys"), KEYS.values(), ids=KEYS)
+def test_any_key_of_the_accessor_opens_a_panel(make, keys, no_pixels):
+    data = make(datasets.nile())
+    panel = data.diffvar.explore(**keys)
+    assert_call_gives_result(panel, data, **keys)
+    assert "Error" not in words(panel, "messages")
+
+
+def test_several_names_can_make_the_group(no_pixels):
+    data = trials()
+    panel = data.diffvar.explore("day", group=["arm", "subject"])
+    assert 'group=["arm", "subject"]' in words(panel, "call")
+    assert_call_gives_result(panel, data)
 
 
 def test_a_raw_frame_opens_on_its_time_column_and_its_measurement(mcycle, no_pixels):
@@ -118,6 +204,7 @@ def test_only_the_controls_that_apply_are_shown(no_pixels):
 
 def test_an_error_replaces_the_result_until_the_next_valid_choice():
     panel = datasets.nile().diffvar.explore()
+    choose(panel, method="auto")
     before = words(panel, "estimate"), picture(panel, "variogram")
     choose(panel, method="sample_variance")
     assert words(panel, "messages").startswith("Error:")
@@ -145,11 +232,11 @@ def test_an_unforeseen_exception_is_shown_too(monkeypatch, no_pixels):
         raise MemoryError("no room")
 
     panel = datasets.nile().loc[1899:].diffvar.explore()
-    monkeypatch.setattr(type(datasets.nile().diffvar), "variance_band", run_out)
-    open_tab(panel, "Band")
+    monkeypatch.setattr(type(datasets.nile().diffvar), "rolling_variance", run_out)
+    open_tab(panel, "Rolling")
     assert words(panel, "messages") == "Error: MemoryError: no room"
     monkeypatch.undo()
-    choose(panel, band_level="90%")
+    choose(panel, rolling_method="rice")
     assert words(panel, "messages") == ""
 
 
@@ -167,7 +254,7 @@ def test_an_unforeseen_exception_is_shown_too(monkeypatch, no_pixels):
 def test_degenerate_data_gets_plain_words_on_every_tab(values, told, no_pixels):
     panel = pd.Series(values, dtype=None if values else float).diffvar.explore()
     assert told in words(panel, "messages")
-    for title in ("Band", "Residuals", "Estimate"):
+    for title in ("Band", "Residuals", "Trend", "Rolling", "Steps", "Estimate"):
         open_tab(panel, title)
         assert words(panel, "status") == "Ready"
         assert not re.search(
@@ -183,12 +270,9 @@ def test_an_unknown_name_is_refused_with_the_choices(argument):
 
 def test_each_step_is_named_while_the_bar_advances(no_pixels):
     panel = datasets.nile().diffvar.explore()
-    (status,), (bar,), seen = (
-        find(panel, "status", HTML),
-        find(panel, "progress", FloatProgress),
-        [],
-    )
-    status.observe(lambda _: seen.append((status.value, bar.layout.visibility, bar.value)), "value")
+    (status,), seen = find(panel, "status", HTML), []
+    (bar,) = (widget for widget in walk(panel, hidden=True) if isinstance(widget, FloatProgress))
+    status.observe(lambda _: seen.append((status.value, bar.layout.display, bar.value)), "value")
     open_tab(panel, "Band")
     tasks, visibilities, shares = zip(*seen[1:], strict=True)
     assert tasks == (
@@ -197,8 +281,8 @@ def test_each_step_is_named_while_the_bar_advances(no_pixels):
         "Testing for constant variance…",
         "Ready",
     )
-    assert visibilities == ("visible", "visible", "visible", "hidden")
-    assert (np.diff(shares) > 0).all()
+    assert visibilities == (None, None, None, "none")
+    assert (np.diff(shares[:-1]) > 0).all()
 
 
 def test_awkward_names_stay_text():

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from varaccessor._lazy import importing
 from varaccessor.accessor import questions
 from varaccessor.accessor.base import documented
 from varaccessor.accessor.questions import Question
@@ -143,6 +144,41 @@ class Fit(Readers[Record, Rows, Table]):
         found = {path: dataset for path, dataset, _ in nodes(new, asked)}
         seen("the node", pd.Index(list(found), object), pd.Index(list(self._parts), object))
         return found
+
+    def plot(self, *, figsize: tuple[float, float] = (10.0, 5.6)) -> Any:
+        """One figure that shows whether the model suits one series.
+
+        On the left are the data with their mean, and the noise level. On the right are the
+        autocorrelation and the quantiles of ``whiten``. If the model suits, the former stays near
+        the grey range and the latter follow the dashed line.
+
+        Parameters
+        ----------
+        figsize : pair of float, default (10, 5.6)
+            In inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            With four Axes, row by row.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> figure = datasets.nile().diffvar.fit(breaks=[1899]).plot()
+        >>> figure.axes[2].get_xlabel()
+        'year'
+        """
+        with importing:
+            from varaccessor.plotting.fit import draw_fit
+
+        if (count := sum(source.extent.series for _, source in self._parts.values())) != 1:
+            raise ValueError(
+                f"plot() shows one series, and this fit holds {count:,}. Fit a single column, "
+                "label or cell, or draw several with .diffvar.plot.band()."
+            )
+        ((call, source),) = self._parts.values()
+        return draw_fit(Fit({".": (call, source)}).compute(), source, figsize)
 
     def persist(self, **options: Any) -> Fit[Record, Rows, Table]:
         """Fit dask input now, and keep the fits with the scheduler. The results stay lazy.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from varaccessor._lazy import importing
@@ -19,6 +20,13 @@ _KEYWORDS = (
     "The keywords of matplotlib and of xarray's ``.plot``: ``figsize``, ``col``, ``row``,",
     "``col_wrap``, ``color``, ``cmap``, ``ylim``, ``title`` and so on.",
 )
+
+
+class _Default(str):
+    """An argument that was left out, where another statistic has another default."""
+
+
+_INDEPENDENT, _SMOOTH, _GSJ = map(_Default, ("independent", "smooth", "gsj"))
 
 
 def _takes_keywords(method: Method) -> Method:
@@ -47,8 +55,12 @@ class Plots:
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         method: str = "calibrated",
         confidence_level: float = 0.95,
+        against: str | None = None,
         rng: Seed = 0,
         ax: Any = None,
         **options: Any,
@@ -56,8 +68,9 @@ class Plots:
         """The data with its trend and ±2σ(x), above the variance curve with its band.
 
         Where the dashed line of constant variance, the curve's mean, leaves the band, the noise
-        differs from its average. The trend and σ(x) are those of ``standardize``, whatever the
-        band's method. Outliers are ringed, and far ones stay off the scale unless ``robust=False``.
+        differs from its average. The mean and σ(x) are those of one ``fit``, whatever the band's
+        method. Breaks are marked. With ``outliers="drop"`` the dropped readings are ringed, and far
+        ones stay off the scale unless ``robust=False``.
         Up to 8 series share the plot, each in its own colour.
 
         Parameters
@@ -67,6 +80,8 @@ class Plots:
         method : {"calibrated", "bootstrap", "linear", "constant"}, default "calibrated"
             The band, as in ``variance_band``.
         {level}
+        against : {None, "level"}, default None
+            ``"level"`` draws the variance against the mean.
         {rng}
         ax : Axes or pair of Axes, optional
             One Axes is split in two, and keeps the variance. A pair takes the data and the
@@ -91,8 +106,9 @@ class Plots:
         with importing:
             from varaccessor.plotting.band import BandPlot
 
-        options |= given_model(noise, period, trend, outliers)
+        options |= given_model(noise, period, trend, outliers, covariates, breaks, variance_period)
         options |= {"method": method, "confidence_level": confidence_level, "rng": rng}
+        options |= {} if against is None else {"against": against}
         return BandPlot(**options)(self._obj, Request(dim, group, by, value), ax)
 
     @documented
@@ -108,18 +124,25 @@ class Plots:
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
+        baseline: Any = None,
         ax: Axes | None = None,
         **options: Any,
     ) -> Any:
         """The data, and the trend with its band.
 
-        The trend is that of ``trend_band``, and so leaves out the cycle. With ``rate`` the plot
-        shows the trend's rate of change, without the data. Up to 8 series share the plot.
+        The trend is that of ``trend_band``, and so leaves out the cycle. The data are drawn less
+        the effect of any covariates and breaks. With ``rate`` the plot shows the trend's rate of
+        change, without the data. Up to 8 series share the plot.
 
         Parameters
         ----------
         {axes}
         {model}
+        baseline : label or slice, optional
+            Draw the change since this stretch of x, with its own band.
         ax : Axes, optional
             By default, a new figure.
         **options
@@ -141,7 +164,8 @@ class Plots:
         with importing:
             from varaccessor.plotting.trend import TrendPlot
 
-        options |= given_model(noise, period, trend, outliers) | {"noise": noise}
+        options |= given_model(noise, period, trend, outliers, covariates, breaks, variance_period)
+        options |= {"noise": noise} | ({} if baseline is None else {"baseline": baseline})
         return TrendPlot(**options)(self._obj, Request(dim, group, by, value), ax)
 
     @documented
@@ -253,16 +277,21 @@ class Plots:
         group: Keys = None,
         by: Keys = None,
         value: Names = None,
-        noise: str = "independent",
+        noise: str = _INDEPENDENT,
         period: Any = None,
-        trend: Any = "smooth",
+        trend: Any = _SMOOTH,
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
         statistic: str = "sd",
-        method: str = "gsj",
+        method: str = _GSJ,
+        per: Any = None,
+        fdr: float | None = None,
         ax: Axes | None = None,
         **options: Any,
     ) -> Any:
-        """The noise or the signal-to-noise ratio, over the dimensions that remain.
+        """The noise, the signal-to-noise ratio or the slope, over the dimensions that remain.
 
         Two dimensions give an image, with the last one across, and one gives a profile. In pandas
         the ``by`` labels and the columns are the dimensions. From 200 cells on, the colours span
@@ -272,11 +301,17 @@ class Plots:
         ----------
         {axes}
         {model}
-        statistic : {"sd", "variance", "snr"}, default "sd"
-            The noise's standard deviation or variance, or ``snr``.
+        statistic : {"sd", "variance", "snr", "slope"}, default "sd"
+            The noise's standard deviation or variance, ``snr`` or ``slope``. The slope keeps its
+            own defaults: correlated noise about a linear trend.
         method : str, default "gsj"
             The estimator of the noise, as in ``estimate``. Under another model than the default,
             the map is that of ``estimate``.
+        per : float or duration, optional
+            The length of x that the slope is given for, such as ``"10Y"``.
+        fdr : float, optional
+            Stipple the cells whose slope is significant at this false discovery rate, by Benjamini
+            and Hochberg's rule over all the cells of the figure.
         ax : Axes, optional
             By default, a new figure.
         **options
@@ -299,6 +334,20 @@ class Plots:
             from varaccessor.plotting.noise_map import draw_map
 
         one_of("method", method, catalog.NAMES)
-        if model := given_model(noise, period, trend, outliers):
-            options, method = options | model, "auto" if method == "gsj" else method
-        return draw_map(self._obj, Request(dim, group, by, value), ax, statistic, method, options)
+        model = given_model(noise, period, trend, outliers, covariates, breaks, variance_period)
+        if statistic == "slope":
+            if not isinstance(method, _Default):
+                raise ValueError(
+                    "method= estimates the noise. Leave it out: plot.map(statistic='slope')."
+                )
+            if fdr is not None and not (isinstance(fdr, Real) and 0 < fdr < 1):
+                raise ValueError(
+                    f"fdr={fdr!r} is out of range. Give a rate between 0 and 1, such as 0.05."
+                )
+            chosen = {"noise": noise, "trend": trend, "per": per}
+            model |= {name: v for name, v in chosen.items() if not isinstance(v, _Default)}
+        elif per is not None or fdr is not None:
+            raise ValueError("per= and fdr= are for slopes: plot.map(statistic='slope', fdr=0.05).")
+        method = "auto" if model and method == "gsj" else str(method)
+        request = Request(dim, group, by, value)
+        return draw_map(self._obj, request, ax, statistic, method, fdr, options | model)

@@ -37,13 +37,16 @@ class Views(Base):
         period: Any = None,
         trend: Any = "smooth",
         outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
     ) -> Any:
         """An interactive panel for a notebook, fitted to the object.
 
-        One series gets tabs for the estimate, the band, the residuals, the trend and the rolling
-        noise. A cube gets a map, beside the series of the cell that you click. Hover to read a
-        value, and drag to zoom. The arguments set the first choices, and the panel shows the call
-        that reproduces what is on screen.
+        One series opens on its data and its noise, with tabs for the band, the residuals, the
+        trend, the rolling noise and steps. A cube gets a map, beside the series of the cell that
+        you click. Hover to read a value, and drag to zoom. The arguments set the first choices,
+        and the panel shows the call that reproduces what is on screen.
 
         Parameters
         ----------
@@ -66,5 +69,5 @@ class Views(Base):
         with importing:
             from varaccessor_widgets.panel import Panel
 
-        model = given_model(noise, period, trend, outliers)
+        model = given_model(noise, period, trend, outliers, covariates, breaks, variance_period)
         return Panel(self._obj, dim=dim, group=group, by=by, value=value, **model)

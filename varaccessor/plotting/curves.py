@@ -7,26 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from varaccessor._typing import Floats
 from varaccessor.plotting import style
 from varaccessor.plotting.readout import Points, Readout
+from varaccessor.plotting.style import Quantity
 from varaccessor.plotting.time_axis import positions
-from varaccessor.plotting.traces import Trace
-
-MODEL = ("noise", "period", "trend", "outliers")
-
-
-def model_of(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that say what is trend and what is noise."""
-    return {name: options[name] for name in MODEL if name in options}
+from varaccessor.plotting.traces import CURVE_POINTS, Trace
 
 
 def draw_curve(
-    ax: Axes,
-    trace: Trace,
-    table: pd.DataFrame,
-    what: style.Quantity,
-    look: dict[str, Any],
-    extent: Any,
+    ax: Axes, trace: Trace, table: pd.DataFrame, what: Quantity, look: dict[str, Any], extent: Any
 ) -> tuple[Any, Any]:
     """The table's first column as a line, between ``lower`` and ``upper``. Gives both artists."""
     x, color = positions(ax.xaxis, table.index), look["color"]
@@ -36,14 +26,20 @@ def draw_curve(
         ax.plot(x, limit, color=color, linewidth=0.5, alpha=0.5, gid="limit")
     (line,) = ax.plot(x, centre, **look)
     # Points between the data have labels that the user never wrote.
-    own = np.isin(x, positions(ax.xaxis, trace.x))
+    own = table.index.isin(trace.x) if trace.y.size <= CURVE_POINTS else np.ones(x.size, bool)
     own = own if own.any() else ~own
-    labels = {trace.x_quantity.name or "x": table.index[own]}
+    labels = {table.index.name or trace.x_quantity.name or "x": table.index[own]}
     numbers = {what.name: centre[own], "lower": lower[own], "upper": upper[own]}
     heights = [np.asarray(limit)[own] for limit in extent]
     points = Points(x[own], centre[own], labels, numbers, trace.label, heights, what.units)
     Readout.of(ax).add(points, "x")
     return line, band
+
+
+def draw_steps(ax: Axes, x: Floats) -> list[tuple[str, Any]]:
+    """A line at each break. Gives their entry in the key."""
+    lines = [ax.axvline(one, color=style.palette(ax)[2], lw=1.2, ls="-.", gid="step") for one in x]
+    return [("step", line) for line in lines[:1]]
 
 
 def band_name(options: Mapping[str, Any], method: str = "") -> str:

@@ -1,14 +1,11 @@
-"""A series' values as dots, with its outliers marked and kept from setting the scale."""
+"""A series' values as dots, with the dropped ones marked and kept from setting the scale."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -20,37 +17,16 @@ from varaccessor.plotting.readout import Points, Readout
 from varaccessor.plotting.traces import Trace
 
 MAX_DOTS = 20_000
-_FALSE_MARKS = 0.002
-"""The chance that normal noise gets any mark."""
+_SLIVERS = 1000
 _STRETCH = 1.5
 """Outliers are left off the scale if they would widen it by more than this."""
-
-
-def find_outliers(trace: Trace, model: Mapping[str, Any]) -> Bools:
-    try:
-        return marked(trace.consult("standardize", **{**model, "outliers": "drop"}))
-    except ValueError:
-        return np.zeros(trace.y.size, bool)
-
-
-def marked(scores: pd.Series) -> Bools:
-    """The points that ``standardize`` has left out of its fit, or scores beyond normal noise."""
-    sizes = np.abs(scores.fillna(0).to_numpy())
-    far = beyond_chance(sizes)
-    if (dropped := scores.attrs.get("noutliers", 0)) > 0:
-        far[np.argsort(-sizes)[: int(dropped)]] = True
-    return far
-
-
-def beyond_chance(scores: Floats) -> Bools:
-    return np.abs(scores) > -NormalDist().inv_cdf(_FALSE_MARKS / 2 / scores.size)
 
 
 def draw_dots(
     ax: Axes,
     x: Floats,
     trace: Trace,
-    outliers: Bools,
+    dropped: Bools | None,
     color: Any,
     *,
     robust: bool = True,
@@ -58,6 +34,7 @@ def draw_dots(
 ) -> list[tuple[str, Any]]:
     """Draw them, and give their entries in the key. ``also_show`` are heights at each x."""
     y, shown = trace.y, _sample(x, trace.y)
+    outliers = np.zeros(y.size, bool) if dropped is None else dropped
     crowding = np.log10(shown.size)
     (dots,) = ax.plot(
         x[shown],
@@ -86,8 +63,7 @@ def draw_dots(
         look: dict[str, Any] = {"ms": 7 if outliers.sum() < 30 else 4, "mfc": "none", "mew": 1.2}
         (rings,) = ax.plot(x[outliers], y[outliers], "o", color=mark, gid="outliers", **look)
         ax.add_artist(_OffScale(x[outliers], y[outliers], mark))
-        count = int(outliers.sum())
-        entries.append((f"{count:,} outlier{'s' * (count > 1)}", rings))
+        entries.append((f"{outliers.sum():,} dropped", rings))
     return entries
 
 
@@ -150,6 +126,12 @@ def _sample(x: Floats, y: Floats) -> Ints:
     if x.size <= MAX_DOTS:
         return np.arange(x.size)
     # Not every k-th row, which would beat against a cycle in the data.
-    sample = np.random.default_rng(0).choice(x.size, MAX_DOTS - 2000, replace=False)
-    slivers = pd.Series(y).groupby(((x - x.min()) / (np.ptp(x) or 1) * 999).astype(int))
-    return np.unique(np.concatenate([sample, slivers.idxmin(), slivers.idxmax()]))
+    sample = np.random.default_rng(0).choice(x.size, MAX_DOTS - 2 * _SLIVERS, replace=False)
+    slivers = ((x - x.min()) / (np.ptp(x) or 1) * (_SLIVERS - 1)).astype(int)
+    rows = [sample]
+    for extreme, start in ((np.minimum, np.inf), (np.maximum, -np.inf)):
+        ends = np.full(_SLIVERS, start)
+        extreme.at(ends, slivers, y)
+        found = np.flatnonzero(y == ends[slivers])
+        rows.append(found[np.unique(slivers[found], return_index=True)[1]])
+    return np.unique(np.concatenate(rows))

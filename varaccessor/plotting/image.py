@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from varaccessor._typing import Floats
+from varaccessor._typing import Bools, Floats
 from varaccessor.labels import values
 from varaccessor.labels.clock import read_clock
 from varaccessor.labels.metadata import with_units
@@ -26,6 +26,8 @@ from varaccessor.plotting.time_axis import place
 from varaccessor.plotting.traces import key_text
 
 _MOST_TICKS = 24
+STIPPLED = "diffvar-stippled"
+"""The coordinate, if a grid has it, that is True at the cells to mark as significant."""
 
 
 def draw_cells(
@@ -110,8 +112,13 @@ def _draw_profiles(ax: Axes, grid: xr.DataArray, quantity: Quantity, keywords: K
         look = {"marker": marker, "ms": 5 if x.size <= 100 else 2, "ls": "-" if continuous else ""}
         (line,) = ax.plot(x, y, **keywords.line(color=color, **look))
         style.legend(ax, [(name, line)] if name else [])
-        labels = {along.name: dim_labels(grid, dim)}
-        Readout.of(ax).add(Points(x, y, labels, {quantity.name: y}, name, [y]), "x")
+        labels = {along.name: grid.get_index(dim)}
+        Readout.of(ax).add(Points(x, y, labels, {quantity.name: y}, name, [y], quantity.units), "x")
+    if STIPPLED in grid.coords:
+        marked = grid[STIPPLED].transpose(..., dim).to_numpy().reshape(rows.shape)
+        ring: dict[str, Any] = {"c": style.ink(ax, 1), "ms": 9, "mfc": "none", "gid": "stipple"}
+        (rings,) = ax.plot(np.broadcast_to(x, rows.shape)[marked], rows[marked], "o", **ring)
+        style.legend(ax, [("significant", rings)])
     style.name_axes(ax, along, quantity)
     if not continuous:
         ax.set_xlim(-0.5, x.size - 0.5)
@@ -180,11 +187,30 @@ def _draw_image(
         look.setdefault("shading", "nearest")
     mesh = ax.pcolormesh(*corners, grid.to_numpy(), **look)
     style.name_axes(ax, across, up)
+    if STIPPLED in grid.coords:
+        _stipple(ax, centres, grid[STIPPLED].transpose(*grid.dims).to_numpy(), mesh, look)
     if "transform" not in look:
         named = dict(zip((across.name, up.name), np.broadcast_arrays(*labels), strict=True))
         ax.format_coord = readout = (CellReadout if is_regular else Readout)(ax)  # type: ignore[method-assign]
-        readout.add(Points(centres[0], centres[1], named, {quantity.name: grid.to_numpy()}), "xy")
+        numbers = {quantity.name: grid.to_numpy()}
+        readout.add(Points(centres[0], centres[1], named, numbers, units=quantity.units), "xy")
     return mesh
+
+
+def _stipple(ax: Axes, centres: Any, marked: Bools, mesh: Any, look: dict[str, Any]) -> None:
+    """A dot in each marked cell, black or white to stand out from its colour."""
+    is_dark = mesh.to_rgba(mesh.get_array()[marked])[:, :3] @ [0.3, 0.6, 0.1] < 0.4
+    size = np.clip(0.2 * 72 * ax.bbox.width / ax.figure.dpi / marked.shape[1], 0.7, 3)
+    dots: dict[str, Any] = {
+        "ms": size,
+        "mew": 0,
+        "gid": "stipple",
+        "scalex": False,
+        "scaley": False,
+    }
+    dots |= {"transform": look["transform"]} if "transform" in look else {}
+    for color, which in (("black", ~is_dark), ("white", is_dark)):
+        ax.plot(centres[0][marked][which], centres[1][marked][which], "o", color=color, **dots)
 
 
 def _positions(axis: Axis, coordinate: xr.DataArray) -> tuple[Floats, Quantity, bool]:

@@ -1,4 +1,4 @@
-"""Noise or SNR over the dimensions that remain: the numbers, from the accessor."""
+"""Noise, SNR or slope over the dimensions that remain: the numbers, from the accessor."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,17 +10,30 @@ import xarray as xr
 from varaccessor.labels import values
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, isel_text
-from varaccessor.plotting.curves import MODEL
-from varaccessor.plotting.image import draw_cells
+from varaccessor.plotting.image import STIPPLED, draw_cells
 from varaccessor.plotting.keywords import Keywords, check_axes
 from varaccessor.plotting.panels import check_panel_count, unknown_facet
+from varaccessor.plotting.series_fit import MODEL
 from varaccessor.plotting.style import Quantity, calendar_order
 
-STATISTICS = {"sd": "noise standard deviation", "variance": "noise variance", "snr": "SNR"}
+STATISTICS = {
+    "sd": "noise standard deviation",
+    "variance": "noise variance",
+    "snr": "SNR",
+    "slope": "slope",
+}
+_SIGNED = {"center", "norm", "levels", "vmin", "vmax"}
+"""The keywords that say for themselves where 0 lies among the colours."""
 
 
 def draw_map(
-    obj: Any, request: Request, ax: Any, statistic: str, method: str, options: dict[str, Any]
+    obj: Any,
+    request: Request,
+    ax: Any,
+    statistic: str,
+    method: str,
+    fdr: float | None,
+    options: dict[str, Any],
 ) -> Any:
     if not isinstance(statistic, str) or statistic not in STATISTICS:
         raise values.unknown("statistic", statistic, STATISTICS)
@@ -28,14 +41,42 @@ def draw_map(
     keywords.check_ax(ax)
     if ax is not None:
         check_axes(ax)
-    result = _compute(obj, request, statistic, method, options)
     is_xarray = isinstance(obj, xr.DataArray | xr.Dataset)
-    grid, subject = _from_xarray(obj, result, keywords) if is_xarray else _from_pandas(obj, result)
-    grid = _check_shape(grid, keywords, is_xarray).compute()
-    grid = in_calendar_order(grid)
+    grids = []
+    for result in _compute(obj, request, statistic, method, options):
+        read = _from_xarray(obj, result, keywords) if is_xarray else _from_pandas(obj, result)
+        grids.append(_check_shape(read[0], keywords, is_xarray))
+    grid, subject = grids[0], read[1]
+    if fdr is not None:
+        both = xr.Dataset({"slope": grid, "pvalue": grids[1]}).compute()  # in one pass
+        grid = stippled(both["slope"], both["pvalue"], fdr)
+    grid = in_calendar_order(grid.compute())
     grid = grid.clip(min=0) ** 0.5 if statistic == "sd" else grid
-    units = {"sd": subject.units, "variance": subject.variance.units, "snr": ""}[statistic]
-    return draw_cells(grid, Quantity(STATISTICS[statistic], units), subject.name, ax, keywords)
+    if statistic == "slope":
+        along = Quantity()
+        if is_xarray and request.dim is not None:
+            along = Quantity.of_array(obj[request.dim])
+        quantity = _slope_quantity(grids[0], subject, options.get("per"), along)
+        is_image = grid.ndim - len(keywords.faceted) == 2 and "hue" not in keywords.marks
+        if is_image and not keywords.marks.keys() & _SIGNED:
+            keywords.marks["center"] = 0
+    else:
+        units = {"sd": subject.units, "variance": subject.variance.units, "snr": ""}[statistic]
+        quantity = Quantity(STATISTICS[statistic], units)
+    return draw_cells(grid, quantity, subject.name, ax, keywords)
+
+
+def stippled(grid: xr.DataArray, pvalues: xr.DataArray, fdr: float) -> xr.DataArray:
+    """The grid, with the cells marked that Benjamini and Hochberg's rule finds at this rate."""
+    ordered = np.sort(pvalues.to_numpy()[np.isfinite(pvalues.to_numpy())])
+    passing = ordered[ordered * ordered.size <= fdr * np.arange(1, ordered.size + 1)]
+    return grid.assign_coords({STIPPLED: (pvalues <= passing.max(initial=-1)).variable})
+
+
+def _slope_quantity(grid: xr.DataArray, subject: Quantity, per: Any, along: Quantity) -> Quantity:
+    if per is not None:
+        return subject.per(per, along)
+    return Quantity("slope", grid.attrs.get("units", ""))
 
 
 def in_calendar_order(grid: Any) -> Any:
@@ -45,31 +86,38 @@ def in_calendar_order(grid: Any) -> Any:
 
 def _compute(
     obj: Any, request: Request, statistic: str, method: str, options: Mapping[str, Any]
-) -> Any:
-    """One number for each series, shaped as ``gsj()`` shapes it."""
+) -> list[Any]:
+    """One number for each series, shaped as ``gsj()`` shapes it. For a slope, its p-value too."""
     axes = {"group": request.group, "by": request.by, "value": request.value}
+    if statistic == "slope":
+        record = obj.diffvar.slope(request.dim, **axes, **options)
+        return [_field(obj, request, record, name) for name in ("slope", "pvalue")]
     if statistic == "snr":
-        return obj.diffvar.snr(request.dim, method=method, **axes, **options)
+        return [obj.diffvar.snr(request.dim, method=method, **axes, **options)]
     if method != "auto" and not options.keys() & MODEL:
-        return getattr(obj.diffvar, method)(request.dim, **axes, **options)
+        return [getattr(obj.diffvar, method)(request.dim, **axes, **options)]
     record = obj.diffvar.estimate(request.dim, method=method, **axes, **options)
+    return [_field(obj, request, record, "variance")]
+
+
+def _field(obj: Any, request: Request, record: Any, field: str) -> Any:
     if isinstance(obj, xr.Dataset) and not request.one_value:
         names = [name for name in obj.data_vars if f"{name}_stderr" in record]
-        return xr.Dataset({name: record[f"{name}_variance"] for name in names})
-    variance: Any = record["variance"]
-    if isinstance(variance, float):
-        return variance
+        return xr.Dataset({name: record[f"{name}_{field}"] for name in names})
+    found: Any = record[field]
+    if isinstance(found, float):
+        return found
     if isinstance(obj, pd.Series | xr.DataArray) or request.one_value:
-        return variance.rename(request.value if request.one_value else obj.name)
-    return variance.rename(None) if request.by is None else variance.unstack(sort=False)
+        return found.rename(request.value if request.one_value else obj.name)
+    return found.rename(None) if request.by is None else found.unstack(sort=False)
 
 
 def _from_xarray(obj: Any, result: Any, keywords: Keywords) -> tuple[xr.DataArray, Quantity]:
     if isinstance(result, xr.DataArray):
         source = obj if isinstance(obj, xr.DataArray) else obj.get(result.name)
-        return result, Quantity.of(source.name, source.attrs)
+        return result, Quantity.of_array(source)
     names = list(result.data_vars)
-    subjects = [Quantity.of(name, obj[name].attrs) for name in names]
+    subjects = [Quantity.of_array(obj[name]) for name in names]
     if len(names) == 1:
         return result[names[0]], subjects[0]
     fits = len(result.dims) <= 1 or VARIABLE in keywords.faceted

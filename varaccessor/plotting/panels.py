@@ -69,7 +69,8 @@ class SeriesPlot(ABC, Generic[Fitted]):
         keywords.check_ax(ax)
         if ax is not None:
             self.check(ax)
-        traces = read_traces(obj, request, MAX_PANELS * MAX_SERIES if faceted else MAX_SERIES)
+        most = MAX_PANELS * MAX_SERIES if faceted else MAX_SERIES
+        traces = read_traces(obj, request, most, self.options.get("covariates"))
         names = list(dict.fromkeys(name for trace in traces for name in trace.key))
         for argument, name in (keywords.facets | keywords.marks).items():
             if argument in ("col", "row", "hue") and name not in names:
@@ -77,8 +78,12 @@ class SeriesPlot(ABC, Generic[Fitted]):
         traces = labelled(traces, faceted)
         if faceted:
             return self._facet_grid(traces)
+        return self.draw_traces(traces, ax)
+
+    def draw_traces(self, traces: list[Trace], ax: Any) -> Axes:
+        """The series together, on ``ax`` or on a new figure."""
         _check_units(traces)
-        fitted = for_each(traces, self.fit)
+        keywords, fitted = self.keywords, for_each(traces, self.fit)
         ax = keywords.axes_or_new(ax, self.figure_size(fitted))
         # A second call on the same Axes goes on in the next colour.
         taken = sum(line.get_gid() in ("variance", "mean") for line in self.check(ax).lines)
@@ -159,7 +164,7 @@ class SeriesPlot(ABC, Generic[Fitted]):
 def _general(words: str) -> str:
     """An entry of one panel's key, worded for them all."""
     count, _, rest = words.partition(" ")
-    return "outliers" if count[:1].isdigit() and rest.startswith("outlier") else words
+    return rest if count[:1].isdigit() and rest == "dropped" else words
 
 
 def unknown_facet(argument: str, name: Hashable, names: Sequence[Hashable]) -> ValueError:

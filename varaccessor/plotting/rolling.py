@@ -25,6 +25,8 @@ class RollingPlot(SeriesPlot[Floats]):
         self.options["center"] = center  # among a plot's keywords, it would centre the colours
 
     def fit(self, trace: Trace) -> Floats:
+        if "rolling_variance" in trace.known:
+            return trace.pick(trace.known["rolling_variance"])
         return trace.compute("rolling_variance", **self.options).to_numpy()
 
     def draw(self, ax: Any, fitted: list[tuple[Trace, Floats]], colors: list[Any]) -> list[Axes]:

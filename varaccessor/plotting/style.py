@@ -16,6 +16,7 @@ from matplotlib.colors import to_rgb, to_rgba
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from varaccessor.labels.metadata import squared
+from varaccessor.labels.xarray.input import Outline
 
 # Okabe and Ito's colours, which stay distinct under every common colour blindness.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
@@ -41,6 +42,11 @@ class Quantity:
         standard = str(attrs.get("standard_name", "")).replace("_", " ")
         known = attrs.get("long_name") or standard or ("" if name is None else name)
         return cls(str(known), str(attrs.get("units", "")))
+
+    @classmethod
+    def of_array(cls, array: Any) -> "Quantity":
+        outline = Outline.of(array)
+        return cls.of(outline.name, outline.attrs)
 
     @property
     def variance(self) -> "Quantity":
@@ -77,7 +83,8 @@ def ink(ax: Axes, strength: float = 0.7) -> tuple[float, ...]:
 
 def name_axes(ax: Axes, x: object, y: object) -> None:
     ax.set_xlabel(str(x), **LITERAL)
-    ax.set_ylabel(folded(y), **LITERAL)
+    room = int(np.clip(15 * ax.bbox.height / ax.figure.dpi, 16, _UPRIGHT_CHARACTERS))
+    ax.set_ylabel(folded(y, room), **LITERAL)
     for side in {"top", "right"} & set(ax.spines):
         ax.spines[side].set_visible(False)
 
@@ -89,11 +96,11 @@ def title(ax: Axes, words: str, loc: Any = "center") -> None:
     ax.set_title(words, loc=loc, fontsize="medium", pad=6 + 13 * rows, **LITERAL)
 
 
-def folded(label: object) -> str:
+def folded(label: object, room: int) -> str:
     """A long upright label on several lines, with the units kept together."""
-    if len(str(label)) <= _UPRIGHT_CHARACTERS or not isinstance(label, Quantity):
+    if len(str(label)) <= room or not isinstance(label, Quantity):
         return str(label)
-    name = fill(label.name, _UPRIGHT_CHARACTERS, max_lines=3, placeholder="…")
+    name = fill(label.name, room, max_lines=3, placeholder="…")
     return f"{name}\n{Quantity('', label.units)}".strip()
 
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from varaccessor._lazy import cached_property
 from varaccessor._typing import Ints
 from varaccessor.engine.finding import DiffvarWarning, Finding, Statement
 from varaccessor.engine.report import warn
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, Part, split
+from varaccessor.plotting.series_fit import SeriesFit
 from varaccessor.plotting.style import COLORS, Quantity, calendar_order, show_label
 
 MAX_SERIES = len(COLORS)
@@ -30,6 +32,10 @@ Result = TypeVar("Result")
 class Trace(Part):
     label: str = ""
     """What sets it apart from the others on its Axes; empty if it is alone."""
+    fit: SeriesFit | None = None
+    """Its fit, if the caller has one already."""
+    known: Mapping[str, Any] = field(default_factory=dict)
+    """Any results that the caller has for the plot's options, by the name of their method."""
 
     @property
     def x_quantity(self) -> Quantity:
@@ -47,22 +53,41 @@ class Trace(Part):
 
     def compute(self, method: str, /, **options: Any) -> Any:
         """Call the accessor on this series alone."""
+        if method in self.known:
+            return self.known[method]
         frame = pd.DataFrame({"x": self.x, "y": self.y}, copy=False)
         frame.attrs["units"] = {"x": self.along[1].get("units")}  # for durations
         if self.members is not None:
             frame["member"], options["group"] = self.members, "member"
+        if options.get("covariates") is not None:
+            options["covariates"] = self.covariates
         return getattr(frame.diffvar, method)("x", value="y", **options)
 
     def consult(self, method: str, /, **options: Any) -> Any:
-        """The same for a side matter, whose warnings are not about what the user asked for."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DiffvarWarning)
+        """The same for a side matter."""
+        with quietly():
             return self.compute(method, **options)
 
-    def grid(self) -> pd.Index:
+    def fitted(self, model: Mapping[str, Any]) -> SeriesFit:
+        return self.fit or SeriesFit(self.compute("fit", **model), model, pd.Series.to_numpy)
+
+    def curve(self, name: str, read: Callable[..., Any], most: int = CURVE_POINTS) -> pd.DataFrame:
+        """The curve of the method ``name``, which ``read(at=...)`` gives, on the grid."""
+        grid, known = self.grid(most), self.known.get(name)
+        if known is not None and len(table := as_table(known)) == len(grid) == self._first.size:
+            return table.sort_index().set_axis(grid)
+        return as_table(read(at=grid)).set_axis(grid)
+
+    @cached_property
+    def _first(self) -> Ints:
+        """A row for each distinct x, in order."""
+        if self.members is None:
+            return np.flatnonzero(np.diff(self.positions, prepend=-np.inf))
+        return np.unique(self.positions, return_index=True)[1]
+
+    def grid(self, most: int = CURVE_POINTS) -> pd.Index:
         """Where to evaluate a curve: at the data, and evenly where these are far apart."""
-        distinct, first = np.unique(self.positions, return_index=True)
-        labels = pd.Index(self.x[thin(first, CURVE_POINTS)])
+        distinct, labels = self.positions[self._first], pd.Index(self.x[thin(self._first, most)])
         with np.errstate(invalid="ignore"):
             span = distinct[-1] - distinct[0]
         if not 0 < span < np.inf or np.diff(distinct).max() <= span / _EVEN_POINTS:
@@ -74,8 +99,25 @@ class Trace(Part):
         return labels.union(pd.Index([start + reach * share for share in shares]))
 
 
-def read_traces(obj: Any, request: Request, most: int = MAX_SERIES) -> list[Trace]:
-    traces = [Trace(**vars(part)) for part in split(obj, request, most)]
+def as_table(curve: Any) -> pd.DataFrame:
+    """One series' curve or table, whichever library holds it."""
+    if isinstance(curve, pd.Series | pd.DataFrame):
+        return pd.DataFrame(curve)
+    return pd.DataFrame(curve.reset_coords(drop=True).to_pandas())
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work whose warnings are not about what the user asked for."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DiffvarWarning)
+        yield
+
+
+def read_traces(
+    obj: Any, request: Request, most: int = MAX_SERIES, covariates: Any = None
+) -> list[Trace]:
+    traces = [Trace(**vars(part)) for part in split(obj, request, most, covariates)]
     if not traces:
         raise ValueError("Too few points: there is nothing to draw, as every value is missing.")
     for name in reversed(traces[0].key):

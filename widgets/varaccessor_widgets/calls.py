@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from keyword import iskeyword
@@ -12,10 +11,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from varaccessor.labels.request import Request
+from varaccessor.plotting.series_fit import SeriesFit
+from varaccessor.plotting.traces import Trace, quietly, read_traces
+from varaccessor_widgets.arguments import Given, as_list, keywords, literal, plain
+from varaccessor_widgets.outcome import Memo
 
-_PLAIN = {"noise": "independent", "outliers": "keep"}
+_PLAIN = {"noise": "independent", "trend": "smooth", "outliers": "keep"}
 _DURATIONS = {"10Y": 3652.0, "1Y": 365.0, "1D": 1.0, "1h": 1 / 24, "1min": 1 / 1440}
 
 
@@ -27,14 +31,14 @@ class Call:
     def field(self, name: str) -> Call:
         return Call(f"{self.text}[{literal(name)}]", lambda: self.run()[name])
 
-    def mean(self, dim: Hashable) -> Call:
-        text = f"{self.text}.mean({literal(dim)}, keep_attrs=True)"
-        return Call(text, lambda: self.run().mean(dim, keep_attrs=True))
+    def then(self, method: str, /, **options: Any) -> Call:
+        text = f"{self.text}.{method}({', '.join(keywords(options))})"
+        return Call(text, lambda: getattr(self.run(), method)(**options))
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """An object, the code that gives it, and the axes to analyse it along."""
+    """An object, the code that gives it, and the axes and the model to analyse it with."""
 
     data: Any
     text: str
@@ -43,22 +47,30 @@ class Selection:
     """``group``, ``by`` and ``value``, where they are given."""
     x: Any
     """The distinct labels of x."""
+    spare: list[Hashable]
+    """The columns or variables that could be covariates."""
     cells: dict[Hashable, int] = field(default_factory=dict)
     """The sizes of a cube's other dimensions."""
     model: dict[str, Any] = field(default_factory=dict)
+    memo: Memo = field(default_factory=Memo)
 
     @property
     def length(self) -> int:
         return len(self.x)
 
     @property
-    def changes_model(self) -> bool:
-        """Whether the model goes beyond the one that the papers' methods have."""
-        return any(_PLAIN.get(name) != value for name, value in self.model.items())
+    def departures(self) -> dict[str, Any]:
+        """Where the model goes beyond the one that the papers' methods have."""
+        return {k: v for k, v in self.model.items() if k not in _PLAIN or v != _PLAIN[k]}
+
+    @property
+    def whole_model(self) -> dict[str, Any]:
+        """With the noise spelt out, for the calls that would take it to be correlated."""
+        return {"noise": "independent"} | self.model
 
     @property
     def natural_length(self) -> Any:
-        """A round length of x, of a tenth of its range or less, to give a rate by."""
+        """A round length of x, of a third of its range or less, to give a rate by."""
         x = pd.to_datetime(self.x, errors="coerce") if self.x.inferred_type == "string" else self.x
         x = x.to_timestamp() if isinstance(x, pd.PeriodIndex) else x
         span = x.max() - x.min() if self.length else 1
@@ -69,66 +81,129 @@ class Selection:
             10 ** int(np.floor(np.log10(float(span) / 3))) if isinstance(span, Real) and span else 1
         )
 
+    def call(self, method: str, /, **options: Any) -> Call:
+        given = self.axes | options
+        words = [*([] if self.dim is None else [literal(self.dim)]), *keywords(given)]
+        # The accessor that xarray caches would keep each slab of a large cube until a collection.
+        accessor = type(self.data).diffvar(self.data)
+        return Call(
+            f"{self.text}.diffvar.{method}({', '.join(words)})",
+            lambda: getattr(accessor, method)(self.dim, **plain(given)),
+        )
+
     def modelled(self, method: str, /, **options: Any) -> Call:
         return self.call(method, **self.model, **options)
 
-    def call(self, method: str, /, **options: Any) -> Call:
-        words = [] if self.dim is None else [literal(self.dim)]
-        words += [f"{name}={literal(value)}" for name, value in (self.axes | options).items()]
-        return Call(
-            f"{self.text}.diffvar.{method}({', '.join(words)})",
-            lambda: getattr(self.data.diffvar, method)(self.dim, **self.axes, **options),
-        )
+    @property
+    def fit(self) -> Call:
+        """The one fit that every view of these data and this model reads."""
+        call = self.call("fit", **self.whole_model)
+        return Call(call.text, lambda: self.memo.get(call.text, call.run))
 
     @property
-    def request(self) -> Request:
-        return Request(self.dim, **self.axes)
+    def estimates_by_differences(self) -> bool:
+        """Whether the accessor's ``estimate`` is another thing than the fit's."""
+        return self.departures.keys() <= {"period", "outliers"}
 
-    def plot(self, kind: str, /, **options: Any) -> Any:
-        return getattr(self.data.diffvar.plot, kind)(self.dim, **self.axes, **options)
+    def traces(self, most: int) -> list[Trace]:
+        request = Request(self.dim, **plain(self.axes))
+        return read_traces(self.data, request, most, plain(self.model.get("covariates")))
 
-    def isel(self, positions: Mapping[Hashable, int]) -> Selection:
+    @property
+    def trace(self) -> Trace:
+        """The only series, for the plots."""
+        key = self.call("trace", covariates=self.model.get("covariates")).text
+        return self.memo.get(key, lambda: self.traces(1)[0])
+
+    def fitted_trace(self, **known: Any) -> Trace:
+        """The same with its fit, and with results that a plot need not compute again."""
+        fit, trace = self.fit.run(), self.trace
+        read = self.memo.get(
+            (self.fit.text, "read"), lambda: SeriesFit(fit, self.model, trace.pick)
+        )
+        return replace(trace, fit=read, known=known)
+
+    def without_dropped(self) -> Call:
+        """For what takes no model: the selection with the fit's dropped readings missing."""
+        if self.model.get("outliers") != "drop":
+            return Call(self.text, lambda: self)
+        dropped, data, value = self.fit.then("outliers"), self.data, self.axes.get("value")
+        form, mask = _masking(data, value)
+        text = self.text + form.format(
+            rows=dropped.text, data=self.text, name=literal(value), value=value
+        )
+
+        def masked() -> Selection:
+            with quietly():
+                return replace(self, data=mask(dropped.run()), text=text)
+
+        return Call(text, lambda: self.memo.get(text, masked))
+
+    def unmodelled(self, method: str, /, **options: Any) -> Call:
+        """A call that takes no model, on the readings that the model keeps."""
+        kept = self.without_dropped()
+        text = replace(self, text=kept.text).call(method, **options).text
+        return Call(text, lambda: kept.run().call(method, **options).run())
+
+    def isel(self, positions: Mapping[Hashable, Any]) -> Selection:
+        """Some of a cube's cells, by position or by slice."""
         if not positions:
             return self
-        if all(isinstance(d, str) and d.isidentifier() and not _taken(d) for d in positions):
-            words = ", ".join(f"{dim}={position}" for dim, position in positions.items())
-        else:
-            words = "{" + ", ".join(f"{literal(d)}: {i}" for d, i in positions.items()) + "}"
-        cells = {dim: size for dim, size in self.cells.items() if dim not in positions}
-        text = f"{self.text}.isel({words})"
-        return replace(self, data=self.data.isel(positions), text=text, cells=cells)
+        suffix, data = _isel_text(positions), self.data.isel(positions)
+        cells = {dim: data.sizes[dim] for dim in self.cells if dim in data.dims}
+        model, given = dict(self.model), self.model.get("covariates")
+        if isinstance(given, Given) and isinstance(given.value, xr.DataArray | xr.Dataset):
+            own = {d: i for d, i in positions.items() if _shares(given.value, self.data, d)}
+            if own:
+                model["covariates"] = Given(given.value.isel(own), given.text + _isel_text(own))
+        return replace(self, data=data, text=self.text + suffix, cells=cells, model=model)
 
     @property
     def array(self) -> Any:
         """The chosen variable of an xarray object."""
         return self.data[self.axes["value"]] if "value" in self.axes else self.data
 
-
-def literal(value: Any) -> str:
-    """A name or an option as the user would type it."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, list):
-        return f"[{', '.join(map(literal, value))}]"
-    if isinstance(value, tuple):
-        return f"({', '.join(map(literal, value))}{',' * (len(value) == 1)})"
-    return f"pd.{value!r}" if type(value).__module__.startswith("pandas") else repr(value)
+    @property
+    def narrowed(self) -> Any:
+        """An xarray object without the variables that no argument names."""
+        if not isinstance(self.data, xr.Dataset):
+            return self.data
+        arguments = (self.dim, *self.axes.values(), self.model.get("covariates"))
+        names = [name for given in arguments for name in _names_in(plain(given))]
+        return self.data[[name for name in self.data.data_vars if name in names]]
 
 
-def as_list(names: Any) -> list[Hashable]:
-    return [] if names is None else names if isinstance(names, list) else [names]
+def _masking(data: Any, value: Any) -> tuple[str, Callable[[Any], Any]]:
+    """How to make the marked rows missing, as code and as a function."""
+    if isinstance(data, pd.Series | xr.DataArray):
+        return ".where(~{rows})", lambda rows: data.where(~rows)
+    if isinstance(data, xr.Dataset):
+        form = ".assign({{{name}: {data}[{name}].where(~{rows})}})"
+        return form, lambda rows: data.assign({value: data[value].where(~rows)})
+    if _is_keyword(value):
+        form = ".assign({value}={data}[{name}].mask({rows}))"
+        return form, lambda rows: data.assign(**{value: data[value].mask(rows)})
+    form = ".mask(pd.DataFrame({rows}).reindex(columns={data}.columns, fill_value=False))"
+    return form, lambda rows: data.mask(
+        pd.DataFrame(rows).reindex(columns=data.columns, fill_value=False)
+    )
 
 
-def check_names(argument: str, names: Iterable[Any], choices: Iterable[Hashable]) -> None:
-    known = [choice for choice in dict.fromkeys(choices) if choice is not None]
-    for name in names:
-        if name is not None and not (isinstance(name, Hashable) and name in known):
-            listed = ", ".join(map(repr, known[:30])) + ", …" * (len(known) > 30)
-            advice = f"Choose from {listed}." if known else "There are no names to choose from."
-            raise ValueError(f"Unknown {argument}={name!r}. {advice}")
+def _names_in(argument: Any) -> list[Hashable]:
+    parts = list(argument) if isinstance(argument, Mapping) else as_list(argument)
+    names = [part for part in parts if pd.api.types.is_hashable(part)]
+    return names + [name.rpartition(".")[0] for name in names if isinstance(name, str)]
 
 
-def _taken(name: str) -> bool:
-    return iskeyword(name) or name in ("indexers", "drop", "missing_dims")
+def _shares(one: Any, other: Any, dim: Hashable) -> bool:
+    return dim in one.dims and one[dim].variable.equals(other[dim].variable)
+
+
+def _isel_text(positions: Mapping[Hashable, Any]) -> str:
+    if all(_is_keyword(d) and d not in ("indexers", "drop", "missing_dims") for d in positions):
+        return f".isel({', '.join(f'{dim}={position}' for dim, position in positions.items())})"
+    return ".isel({" + ", ".join(f"{literal(d)}: {i}" for d, i in positions.items()) + "})"
+
+
+def _is_keyword(name: Any) -> bool:
+    return isinstance(name, str) and name.isidentifier() and not iskeyword(name) and name != "self"

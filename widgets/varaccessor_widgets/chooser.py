@@ -7,8 +7,8 @@ import ipywidgets as widgets
 
 from varaccessor_widgets import markup
 from varaccessor_widgets.controls import Choice, close_all, tagged
+from varaccessor_widgets.outcome import attempt
 from varaccessor_widgets.panel import Panel
-from varaccessor_widgets.status import attempt
 
 
 class Chooser(widgets.VBox):

@@ -7,6 +7,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from varaccessor.plotting.style import show_label
 from varaccessor_widgets import markup
 
 Changed = Callable[[], None]
@@ -35,6 +36,12 @@ def close_all(widget: Any) -> None:
         elif isinstance(part, widgets.Widget):
             part.close()
     widgets.Widget.close(widget)
+
+
+def button(words: str, tag: str, pressed: Callable[[], None]) -> Any:
+    made = widgets.Button(description=words, layout={"width": "auto", "max_width": "100%"})
+    made.on_click(lambda _: pressed())
+    return tagged(made, tag)
 
 
 def named(name: Any, tag: str, *parts: Any) -> Any:
@@ -68,9 +75,9 @@ class Choice:
     ) -> Choice:
         """Set the options. Keep the present one if it is among them, or else take ``first``."""
         values = list(values)
-        if values != self._values:
+        words = list(map(_option, values) if labels is None else labels)
+        if values != self._values or words != [word for word, _ in self._dropdown.options]:
             kept = values.index(self.value) if self._values and self.value in values else first
-            words = map(_option, values) if labels is None else labels
             self._values, self._quiet = values, True
             self._dropdown.options = [(word, i) for i, word in enumerate(words)]
             self._dropdown.index = kept if values else None
@@ -79,46 +86,114 @@ class Choice:
         return self
 
     def start_at(self, value: Any) -> Choice:
-        """Choose without asking for a redraw."""
+        """Choose without asking for a redraw. None is the first, unless it is an option."""
         self._quiet = True
-        self._dropdown.index = self._values.index(value)
+        is_default = value is None and None not in self._values
+        self._dropdown.index = 0 if is_default else self._values.index(value)
         self._quiet = False
         return self
 
     def has(self, value: Any) -> bool:
-        return value in self._values
+        return value is None or value in self._values
+
+    @property
+    def has_options(self) -> bool:
+        return len(self._values) > 1
 
     @property
     def value(self) -> Any:
         return self._values[self._dropdown.index or 0] if self._values else None
 
 
-class Entry:
+class _Checked:
+    """A control with room for a message beside it."""
+
+    def __init__(self, name: str, box: Any, changed: Changed) -> None:
+        self._quiet, self._box = False, box
+        self._complaint = tagged(widgets.HTML(), "complaint")
+        self.widget = named(name, name, box, self._complaint)
+        box.observe(lambda _: None if self._quiet else changed(), "value")
+        self.complain(None)
+
+    def complain(self, words: str | None) -> None:
+        self._complaint.value = markup.message("error", words) if words else ""
+        show(self._complaint, bool(words))
+
+    def _set(self, **traits: Any) -> None:
+        self._quiet = True
+        for name, value in traits.items():
+            setattr(self._box, name, value)
+        self._quiet = False
+
+
+class Entry(_Checked):
     """A line of text, with suggestions."""
 
     def __init__(self, name: str, changed: Changed, hint: str, suggestions: Sequence[str]) -> None:
-        self._quiet = False
-        self._box = widgets.Combobox(
-            options=suggestions,
-            placeholder=hint,
-            continuous_update=False,
-            layout={"width": "110px"},
+        box = widgets.Combobox(
+            options=suggestions, placeholder=hint, continuous_update=False, layout={"width": "96px"}
         )
-        self._box.observe(lambda _: None if self._quiet else changed(), "value")
-        self.widget = named(name, name, self._box)
+        super().__init__(name, box, changed)
 
     @property
     def value(self) -> str:
         return self._box.value.strip()
 
     def start_at(self, text: str) -> None:
-        self._quiet = True
-        self._box.value = text
-        self._quiet = False
+        self._set(value=text)
+
+
+class Several(_Checked):
+    """A list of which any number can be chosen, hidden while it is empty."""
+
+    def __init__(self, name: str, changed: Changed) -> None:
+        self._values: list[Any] = [None]
+        layout = {"width": "auto", "min_width": "110px", "max_width": "220px"}
+        box = widgets.SelectMultiple(options=[(_option(None), 0)], rows=1, layout=layout)
+        super().__init__(name, box, changed)
+
+    def offer(self, values: Iterable[Any]) -> Several:
+        values, chosen = [None, *values], self.value
+        if values != self._values:
+            self._values, options = values, [(_option(v), i) for i, v in enumerate(values)]
+            self._set(value=(), options=options, rows=min(len(values), 4))
+            self.start_at(chosen)
+        show(self.widget, len(values) > 1)
+        return self
+
+    def start_at(self, chosen: Sequence[Any]) -> None:
+        self._set(value=tuple(i for i, value in enumerate(self._values) if value in chosen))
+
+    @property
+    def value(self) -> list[Any]:
+        return [self._values[place] for place in sorted(self._box.value) if place]
+
+
+class Fold:
+    """A button that shows or hides rarer controls."""
+
+    def __init__(self, name: str, tag: str, content: Any, changed: Changed | None = None) -> None:
+        self._name, self._content = name, content
+        self.widget = tagged(tagged(widgets.ToggleButton(layout={"width": "auto"}), "fold"), tag)
+        self.widget.observe(lambda _: self._follow(changed), "value")
+        self._follow(None)
+
+    @property
+    def is_open(self) -> bool:
+        return self.widget.value
+
+    def open(self) -> None:
+        self.widget.value = True
+
+    def _follow(self, changed: Changed | None) -> None:
+        self.widget.description = f"{self._name} {'▾' if self.is_open else '▸'}"
+        show(self._content, self.is_open)
+        if changed is not None:
+            changed()
 
 
 def _option(value: Any) -> str:
-    return "(none)" if value is None else markup.label(value)
+    return "(none)" if value is None else show_label(value)
 
 
 def level_choice(changed: Changed, tag: str) -> Choice:
@@ -148,6 +223,14 @@ class Tuner:
     def value(self) -> int | str:
         return self._slider.value if self._rule.value == self._BY_HAND else self._rule.value
 
+    def has(self, value: Any) -> bool:
+        return isinstance(value, int) or self._rule.has(value)
+
+    def start_at(self, value: Any) -> None:
+        if isinstance(value, int):
+            self._set(max=max(self._slider.max, value), value=value)
+        self._rule.start_at(self._BY_HAND if isinstance(value, int) else value)
+
     def limit(self, highest: int) -> None:
         self._set(max=max(highest, self._slider.min))
 
@@ -173,16 +256,26 @@ class Position:
 
     def __init__(self, dim: Any, labels: Any, changed: Changed) -> None:
         self._labels, last = labels, max(len(labels) - 1, 0)
-        layout = {"width": "170px"}
-        self.slider = _slider(changed, max=last, value=last // 2, readout=False, layout=layout)
+        self._quiet = False
+        settings = {"max": last, "value": last // 2, "readout": False, "layout": {"width": "130px"}}
+        self.slider = _slider(lambda: self._moved(changed), **settings)
         self._readout = widgets.HTML(layout={"min_width": "40px"})
         self.widget = named(dim, "position", self.slider, self._readout)
-        self.slider.observe(lambda _: self._read_out(), "value")
         self._read_out()
 
     @property
     def label(self) -> str:
-        return markup.label(self._labels[self.slider.value]) if len(self._labels) else ""
+        return show_label(self._labels[self.slider.value]) if len(self._labels) else ""
+
+    def start_at(self, position: int) -> None:
+        self._quiet = True
+        self.slider.value = position
+        self._quiet = False
+
+    def _moved(self, changed: Changed) -> None:
+        self._read_out()
+        if not self._quiet:
+            changed()
 
     def _read_out(self) -> None:
         self._readout.value = markup.text(self.label)

@@ -1,151 +1,141 @@
-"""A cube's page: the map of one slice, beside the series and band of one cell."""
+"""A cube's page: the map of one slice, beside the series of one cell."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
-import pandas as pd
 from matplotlib.patheffects import withStroke
 
+from varaccessor.plotting import style
+from varaccessor.plotting.band import BandPlot
 from varaccessor.plotting.image import draw_panels, draw_side_by_side
 from varaccessor.plotting.keywords import Keywords
 from varaccessor.plotting.panels import check_panel_count
 from varaccessor.plotting.readout import Reading, Readout
+from varaccessor.plotting.trend import TrendPlot
 from varaccessor_widgets import markup
+from varaccessor_widgets.blocks import MapBlocks
+from varaccessor_widgets.board import Board, Job, Output, Plan
 from varaccessor_widgets.calls import Call, Selection
-from varaccessor_widgets.controls import Changed, Choice, Position, row, show, tagged
-from varaccessor_widgets.maps import (
-    MODELS_OWN,
-    OF_AN_ESTIMATOR,
-    STATISTICS,
-    MapJob,
-    colors_of,
-    map_call,
-    quantity_of,
-)
-from varaccessor_widgets.picture import Picture
-from varaccessor_widgets.status import Outcome, Status, Step
-from varaccessor_widgets.tabs import two_rows
-from varaccessor_widgets.view import ESTIMATORS, View, describe_test
+from varaccessor_widgets.controls import Choice, Position, row, show, tagged
+from varaccessor_widgets.loading import Loader
+from varaccessor_widgets.maps import MODELS_OWN, OF_AN_ESTIMATOR, STATISTICS, Cells, Map
+from varaccessor_widgets.picture import NothingToDraw
+from varaccessor_widgets.steps import find_steps, mark_steps
+from varaccessor_widgets.view import ESTIMATORS, WIDTH, Numbers, View
 
-_SIZE = 4.9, 4.2
-_COMPUTING = "Computing the map"
+_SIZE = WIDTH / 2, 3.4
 _ACROSS, _UP = ("x", "lon", "longitude", "i"), ("y", "lat", "latitude", "j")
-_NO_DATA = "There is no data here. Click another cell, or move the sliders."
+_NO_DATA = "There are no data in {}. Click another cell, or move the sliders."
+_IN_THE_CELL = "In the marked cell: {}".format
 
 
 class CubeView(View):
-    method: Choice
-
-    def __init__(self, data: Any, status: Status, changed: Changed) -> None:
-        self._status, self._changed = status, changed
-        self._statistic = Choice("map", changed, "statistic").offer(STATISTICS, STATISTICS.values())
-        self.method = Choice("method", changed, "map-method").offer(ESTIMATORS).start_at("gsj")
+    def __init__(self, board: Board, data: Any) -> None:
+        super().__init__(board)
+        changed = board.changed
+        self._statistic = Choice("map", changed, "statistic")
+        self._method = Choice("method", changed, "map-method").offer(ESTIMATORS).start_at("gsj")
+        self._term = Choice("term", changed)
         self._across, self._up = Choice("across", changed), Choice("up", changed)
-        self._positions = {
-            dim: Position(dim, data[dim].to_index(), self._moved) for dim in data.dims
-        }
+        self.controls = {"method": self._method}
+        self._positions = {d: Position(d, data[d].to_index(), changed) for d in data.dims}
         self._slices, self._cell = tagged(row([]), "slices"), tagged(row([]), "cell")
-        self._map = Picture("map", "map", status, _SIZE)
-        self._map.on_click = self._click
-        self._band = Picture("cell-band", "marked cell", status, _SIZE)
-        self._map_step = Step("Drawing the map", status, self._map.widget)
-        self._mark_step = Step("Marking the cell", status, self._map.widget)
-        self._cell_step = Step("Fitting the cell", status, self._band.widget)
-        self._cell_step.context = "In the marked cell: "
         self._cell_name = tagged(widgets.HTML("<b>cell</b>&emsp;"), "name")
-        self._numbers = tagged(widgets.HTML(), "map-numbers")
-        controls = (self._statistic, self.method, self._across, self._up)
+        self._plane_data, self._cell_data = Loader(), Loader()
+        self._result, self._cells = Output(), Output()
+        self._numbers = self.add(Numbers("map-numbers"))
+        self._map = self.picture("map", "map", _SIZE)
+        self._map.on_click = self._click
+        self._band = self.picture("cell-band", "marked cell", _SIZE)
+        controls = (self._statistic, self._term, self._method, self._across, self._up)
         self.widget = widgets.VBox(
             [
-                row([*(control.widget for control in controls), self._slices]),
-                self._cell,
-                self._numbers,
+                row([*(control.widget for control in controls), self._slices, self._cell]),
+                self._numbers.widget,
                 row([self._map.widget, self._band.widget], "flex-start"),
             ]
         )
         self._shown: list[Hashable] = []
         self._marks: list[Any] = []
-        self._job: tuple[Hashable, MapJob] | None = None
-        self._placed = self._clicking = False
+        self._is_placed = False
 
     @property
     def sliders(self) -> list[Any]:
         """Every slider, as some are not on the page."""
         return [self._cell_name, *(position.widget for position in self._positions.values())]
 
-    def call(self, selection: Selection) -> Call:
-        self._arrange(list(selection.cells))
-        model_decides = selection.changes_model and self.method.value in MODELS_OWN
-        show(self.method.widget, self._statistic.value in OF_AN_ESTIMATOR and not model_decides)
-        return map_call(self._plane(selection), self._statistic.value, self.method.value)
-
-    def render(self, selection: Selection, call: Call) -> Any:
-        plane, key = self._plane(selection), (call.text, *self._shown, self._status.dark)
-        outcome = self._compute(plane, call)
-        self._map.mark_stale(outcome is None)
-        if outcome is None:
-            self._numbers.value = ""
-            return None
-        self._status.tell(outcome)
-        result = outcome.value
-        values = None
-        if outcome.error is None:
-            values = self._map_step.run(key, lambda: self._draw_map(plane, result))
-        for widget in (self._numbers, self._cell, self._map.widget):
-            show(widget, values is not None)
-        if values is None:
-            self.footnote = ""
-            self._cell_step.skip()
-            return None
-        self._place_cell(values[0])
-        where = tuple(self._positions[dim].slider.value for dim in self._shown)
-        self._mark_step.run((key, where), lambda: self._mark(where))
-        cell = selection.isel({d: self._positions[d].slider.value for d in selection.cells})
-        cell = replace(cell, axes={name: v for name, v in cell.axes.items() if name != "by"})
-        is_trend = self._statistic.value == "rate"
-        self.footnote = cell.modelled("trend_band" if is_trend else "variance_band").text
-        test = self._cell_step.run(
-            (self.footnote, key[-1]), lambda: self._draw_cell(cell, is_trend)
+    def plan(self, selection: Selection) -> Plan:
+        chosen = self._arrange(selection)
+        hidden = [dim for dim in selection.cells if dim not in self._shown]
+        plane, loading = self._plane_data.of(selection.isel(self._where(hidden)))
+        call, blocks = chosen.call(plane), MapBlocks(plane, self._shown, chosen)
+        result = Job(
+            self._result, call.text, "Computing the map", blocks.steps, reword=blocks.reword
         )
-        self._numbers.value = markup.cards([*self._describe(values, where), *(test or [])])
-        return result
+        term = self._term.value if chosen.statistic == "coefficient" else None
+        key, where = (call.text, *self._shown, term), tuple(self._where(self._shown).values())
+        read = partial(self._read, plane, chosen)
+        figures = Call(call.text, lambda: self._cells.value)
+        mapping = [
+            result,
+            Job(self._cells, key, result.task, read, replans=True),
+            self._map.job(key, self._draw_map, mark=(where, partial(self._mark, where))),
+            self._numbers.job(result.task, figures, partial(self._describe, where), (key, where)),
+        ]
+        calls, cell = self._plan_cell(selection, plane, chosen, is_held=bool(loading))
+        # A slow map must not keep the cell waiting, unless the map is to choose the cell.
+        is_map_first = self._result.holds(call.text) or not self._is_placed
+        jobs = [*loading, *(mapping + cell if is_map_first else cell + mapping)]
+        pooled = "The cell's plot shows all its labels together." * ("by" in selection.axes)
+        return Plan([call.text, *calls], result, jobs, f"{chosen.remark(plane)} {pooled}".strip())
 
-    def _compute(self, plane: Selection, call: Call) -> Outcome | None:
-        """None while the map is unfinished. A map of another call is given up."""
-        if self._job is None or self._job[0] != call.text:
-            job = MapJob(plane, self._shown, self._statistic.value, self.method.value)
-            self._job = call.text, job
-        job, status = self._job[1], self._status
-        if job.outcome is None:
-            with status.working(_COMPUTING) if not job.share else nullcontext():
-                job.advance(status.patience, partial(status.advance, _COMPUTING))
-        if job.outcome is None:
-            status.unfinished = _COMPUTING, job.share
-        elif job.outcome.error is not None:
-            self._job = None
-        return job.outcome
+    def _plan_cell(
+        self, selection: Selection, plane: Selection, chosen: Map, is_held: bool
+    ) -> tuple[list[str], list[Job]]:
+        where = self._where(self._shown)
+        axes = {name: given for name, given in plane.axes.items() if name != "by"}
+        cell = replace(plane, axes=axes, model=chosen.cell_model(plane)).isel(where)
+        # A slice that is too large to hold leaves the cell to be read by itself.
+        cell, loading = (cell, []) if is_held else self._cell_data.of(cell)
+        name = ", ".join(f"{dim} = {self._positions[dim].label}" for dim in selection.cells)
+        is_slope = chosen.statistic == "slope"
+        curve = cell.fit.then("trend_band" if is_slope else "variance_band")
+        steps = find_steps(cell, max_count=1) if chosen.statistic == "step" else None
 
-    def _moved(self) -> None:
-        if not self._clicking:
-            self._changed()
+        def paint(figure: Any) -> None:
+            if cell.array.isnull().all():
+                raise NothingToDraw(_NO_DATA.format(name))
+            plot: Any = TrendPlot() if is_slope else BandPlot()
+            plot.draw_traces([cell.fitted_trace()], figure.subplots(2 - is_slope, sharex=True))
+            if steps is not None:
+                mark_steps(figure.axes[0], cell, steps.run())
+            figure.suptitle(name, fontsize="medium", **style.LITERAL)
+
+        calls = [curve.text if steps is None else steps.text]
+        jobs = [*loading, self._band.job((curve.text, *calls), paint)]
+        return calls, [replace(job, reword=_IN_THE_CELL) for job in jobs]
+
+    def _where(self, dims: list[Hashable]) -> dict[Hashable, int]:
+        return {dim: self._positions[dim].slider.value for dim in dims}
 
     def _click(self, reading: Reading) -> None:
         if len(reading.index) == len(self._shown):
-            self._clicking = True
-            for dim, position in zip(self._shown, reading.index, strict=True):
-                self._positions[dim].slider.value = position
-            self._clicking = False
-            self._changed()
+            self._move_to(reading.index)
+            self.board.changed()
 
-    def _arrange(self, dims: list[Hashable]) -> None:
+    def _move_to(self, where: Any) -> None:
+        for dim, position in zip(self._shown, where, strict=True):
+            self._positions[dim].start_at(int(position))
+
+    def _arrange(self, selection: Selection) -> Map:
         """Two dimensions make the map, and each of the others gets a slider."""
+        dims, model = list(selection.cells), selection.model
         self._across.offer(_likeliest_first(dims, _ACROSS))
         rest = [dim for dim in dims if dim != self._across.value]
         self._up.offer(_likeliest_first(rest, _UP))
@@ -154,41 +144,54 @@ class CubeView(View):
         self._slices.children = [self._positions[d].widget for d in dims if d not in self._shown]
         sliders = [self._positions[dim].widget for dim in reversed(self._shown)]
         self._cell.children = [self._cell_name, *sliders]
+        # Each cell's own breaks would make each cell's terms differ.
+        has_terms = model.get("breaks") != "auto" and model.keys() & {"covariates", "breaks"}
+        offered = {k: v for k, v in STATISTICS.items() if has_terms or k != "coefficient"}
+        statistic = self._statistic.offer(offered, offered.values()).value
+        model_decides = selection.departures and self._method.value in MODELS_OWN
+        show(self._method.widget, statistic in OF_AN_ESTIMATOR and not model_decides)
+        show(self._term.widget, statistic == "coefficient" and self._term.has_options)
+        self._map.resize((WIDTH, 3.6) if "by" in selection.axes else _SIZE)
+        return Map(statistic, self._method.value)
 
-    def _plane(self, selection: Selection) -> Selection:
-        hidden = [dim for dim in selection.cells if dim not in self._shown]
-        return selection.isel({dim: self._positions[dim].slider.value for dim in hidden})
+    def _read(self, plane: Selection, chosen: Map) -> Cells:
+        result = self._result.value
+        if chosen.statistic == "coefficient":
+            self._term.offer(result["term"].to_numpy().tolist())
+        cells = chosen.read(plane, result, self._term.value)
+        cells = replace(cells, grid=cells.grid.transpose(..., *self._shown))
+        answered = np.argwhere(np.isfinite(self._maps(cells)).any(axis=0))
+        if answered.size and not self._is_placed:  # on the answer that is nearest the middle
+            middle = (answered + 0.5) / cells.grid.shape[-len(self._shown) :] - 0.5
+            self._move_to(answered[(middle**2).sum(axis=1).argmin()])
+        self._is_placed = True
+        return cells
 
-    def _draw_map(self, plane: Selection, result: Any) -> np.ndarray:
-        """One map, or one for each ``by`` label. Gives their values, label by label."""
-        statistic, self._marks = self._statistic.value, []
-        labels = [dim for dim in result.dims if dim not in self._shown]
-        grid = result.transpose(*labels, *self._shown)
-        places = list(np.ndindex(grid.shape[: len(labels)]))
-        check_panel_count(len(places))
-        colors = colors_of(statistic) if len(self._shown) == 2 else {}
-        quantity, keywords = quantity_of(plane, statistic), Keywords(marks=colors)
-        with self._map.drawing() as figure:
-            if labels:
-                columns = int(np.ceil(np.sqrt(len(places) * 0.75)))
-                shape = -(-len(places) // columns), columns
-                axes = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False)
-                draw_side_by_side(axes, [grid[at] for at in places], labels, quantity, keywords)
-            else:
-                draw_panels({figure.subplots(): grid}, quantity, keywords)
-        return grid.to_numpy().reshape(len(places), *grid.shape[len(labels) :])
+    def _maps(self, cells: Cells) -> np.ndarray:
+        """The values of one map, or of one for each ``by`` label."""
+        return cells.grid.to_numpy().reshape(-1, *cells.grid.shape[-len(self._shown) :])
 
-    def _place_cell(self, values: np.ndarray) -> None:
-        """Start on the cell with an answer that is nearest the middle."""
-        answered = np.argwhere(np.isfinite(values))
-        if self._placed or not answered.size:
+    def _draw_map(self, figure: Any) -> None:
+        cells, self._marks = self._cells.value, []
+        grid, labels = cells.grid, list(cells.grid.dims[: -len(self._shown)])
+        keywords = Keywords(marks=cells.colors if len(self._shown) == 2 else {})
+        if not labels:
+            draw_panels({figure.subplots(): grid}, cells.quantity, keywords)
             return
-        distances = (((answered + 0.5) / values.shape - 0.5) ** 2).sum(axis=1)
-        for dim, position in zip(self._shown, answered[distances.argmin()], strict=True):
-            self._positions[dim].slider.value = int(position)
-        self._placed = True
+        maps = [grid[at] for at in np.ndindex(grid.shape[: len(labels)])]
+        check_panel_count(len(maps))
+        rows = -(-len(maps) // (4 if len(maps) <= 16 else 8))
+        figure.set_figheight(0.8 + rows * (1.6 if rows < 3 else 1.25))
+        axes = figure.subplots(rows, -(-len(maps) // rows), sharex=True, sharey=True, squeeze=False)
+        draw_side_by_side(axes, maps, labels, cells.quantity, keywords)
+        # One name for each side: those of small panels would run into one another.
+        look: dict[str, Any] = {"fontsize": "medium", **style.LITERAL}
+        figure.supxlabel(axes[-1, 0].get_xlabel(), **look)
+        figure.supylabel(axes[-1, 0].get_ylabel(), **look)
+        for ax in axes.flat:
+            ax.set(xlabel="", ylabel="")
 
-    def _mark(self, where: tuple[int, ...]) -> None:
+    def _mark(self, where: tuple[int, ...], figure: Any) -> None:
         while self._marks:
             self._marks.pop().remove()
         # Black on white shows against every colour of the map.
@@ -197,40 +200,29 @@ class CubeView(View):
             "path_effects": [withStroke(linewidth=3.5, foreground="white")],
         }
         look |= {"ms": 12, "mfc": "none", "mew": 1.6, "scalex": False, "scaley": False}
-        axes: list[Any] = self._map.figure.axes
-        for ax in (ax for ax in axes if isinstance(ax.format_coord, Readout)):
+        for ax in (ax for ax in figure.axes if isinstance(ax.format_coord, Readout)):
             cells = ax.format_coord.layers[0]
             self._marks += ax.plot(cells.x[where], cells.y[where], "o", gid="cell", **look)
-        self._map.publish()
 
-    def _draw_cell(self, cell: Selection, is_trend: bool) -> list[tuple[str, str]]:
-        value = cell.axes.get("value")
-        names = (cell.dim, cell.axes.get("group"))
-        roles = [name for name in names if name in getattr(cell.data, "data_vars", ())]
-        data = cell.data if value is None else cell.data[[value, *roles]]
-        cell = replace(cell, data=data.compute())
-        if cell.array.isnull().all():
-            raise ValueError(_NO_DATA)
-        with self._band.drawing() as figure:
-            axes = figure.subplots() if is_trend else two_rows(figure)
-            drawn = cell.plot("trend" if is_trend else "band", ax=axes, **cell.model)
-        self._band.publish()
-        if is_trend:
-            return []
-        numbers = Readout.of(drawn).layers[0].numbers
-        band = pd.DataFrame(numbers).rename(columns={"σ²": "variance"})
-        return describe_test(cell.modelled("homoscedasticity_test").run(), band)
+    def _describe(self, where: tuple[int, ...], cells: Cells) -> str:
+        def span(values: np.ndarray) -> str:
+            low, high = (
+                np.fmin.reduce(values, initial=np.nan),
+                np.fmax.reduce(values, initial=np.nan),
+            )
+            return f"{cells.words(low, units=False)} to " * bool(low < high) + cells.words(high)
 
-    def _describe(self, values: np.ndarray, where: tuple[int, ...]) -> list[tuple[str, str]]:
-        name, finite = STATISTICS[self._statistic.value], values[np.isfinite(values)]
-        low, middle, high = np.quantile(finite, [0, 0.5, 1]) if finite.size else [np.nan] * 3
-        here = np.array([one[where] for one in values])
-        marked = dict.fromkeys(map(markup.number, (np.fmin.reduce(here), np.fmax.reduce(here))))
-        return [
-            (f"median {name}", markup.number(middle)),
-            (f"range over {finite.size:,} cells", f"{markup.number(low)} to {markup.number(high)}"),
-            ("at the marked cell", " to ".join(marked)),
-        ]
+        maps = self._maps(cells)
+        finite = maps[np.isfinite(maps)]
+        method: Any = "linear" if cells.labels is None else "lower"
+        middle = np.quantile(finite, 0.5, method=method) if finite.size else np.nan
+        return markup.cards(
+            [
+                (f"median {cells.quantity.name}", cells.words(middle)),
+                (f"range over {finite.size:,} cells", span(finite)),
+                ("at the marked cell", span(np.array([one[where] for one in maps]))),
+            ]
+        )
 
 
 def _likeliest_first(dims: list[Hashable], names: tuple[str, ...]) -> list[Hashable]:

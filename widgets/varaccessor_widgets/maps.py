@@ -1,127 +1,143 @@
-"""What a cube's map can show, and computing it a block at a time."""
+"""What a cube's map can show: the call that gives it, and how to read and colour the result."""
 
 from __future__ import annotations
 
-import re
-import time
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
-from itertools import product
-from math import prod
+from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
+from matplotlib.colors import ListedColormap
 
-from varaccessor.plotting.style import Quantity
+from varaccessor.plotting.noise_map import in_calendar_order, stippled
+from varaccessor.plotting.style import Quantity, figures, show_label
 from varaccessor_widgets.calls import Call, Selection
-from varaccessor_widgets.status import Outcome, attempt
+from varaccessor_widgets.estimate import coefficient_units
+from varaccessor_widgets.steps import find_steps
 
 STATISTICS = {
     "sd": "noise (sd)",
     "variance": "noise variance",
     "snr": "SNR",
-    "rate": "rate of the trend",
+    "slope": "slope",
+    "coefficient": "coefficient",
+    "step": "date of a step",
     "autocorrelation": "autocorrelation",
     "pvalue": "p-value of constant variance",
 }
 OF_AN_ESTIMATOR = ("sd", "variance", "snr")
 # Under another model than the default, these stand for the method that the model brings.
 MODELS_OWN = ("gsj", "auto")
-# The values in a block that takes about a third of a second, for quick calls and for fits.
-_QUICK_VALUES, _SLOW_VALUES = 20_000_000, 40_000
-_MOST_LOADED_BYTES = 2**30
-_WHICH = re.compile(r" (This shows in|This holds for|The result is NaN for) .*?(…|\.(?= [A-Z]|$))")
+FDR = 0.05
+_PVALUES = [0, 0.001, 0.01, 0.05, 0.2, 1.000001]
+# Warm below 0.05 and cool above. None is a grey, which means that there are no data.
+_PVALUE_COLORS = ["#B2182B", "#EF6A32", "#FDC86E", "#9CCBE8", "#3F88C5"]
+_STIPPLING = f"Dots mark the cells that are significant at a false discovery rate of {FDR:.0%}."
 
 
-def map_call(plane: Selection, statistic: str, method: str) -> Call:
-    if statistic == "rate":
-        band = plane.modelled("trend_band", rate=plane.natural_length, simultaneous=False)
-        return band.field("trend").mean(plane.data[plane.dim].dims[0])
-    if statistic == "autocorrelation":
-        return plane.call("estimate", **plane.model | {"noise": "correlated"}).field(statistic)
-    if statistic == "pvalue":
-        return plane.modelled("homoscedasticity_test").field(statistic)
-    if plane.changes_model:
-        chosen = {} if method in MODELS_OWN else {"method": method}
-        call = plane.modelled("snr" if statistic == "snr" else "estimate", **chosen)
-        return call if statistic == "snr" else call.field(statistic)
-    if statistic == "snr":
-        return plane.call("snr", method=method)
-    if statistic == "variance" and method != "auto":
-        return plane.call(method)
-    return plane.call("estimate", method=method).field(statistic)
+@dataclass(frozen=True)
+class Map:
+    statistic: str
+    method: str
 
+    def is_slow(self, plane: Selection) -> bool:
+        is_quick = self.statistic in OF_AN_ESTIMATOR and "spline" not in self.method
+        return bool(plane.departures) or not is_quick
 
-def quantity_of(plane: Selection, statistic: str) -> Quantity:
-    subject = Quantity.of(plane.array.name, plane.array.attrs)
-    return {
-        "sd": Quantity("noise standard deviation", subject.units),
-        "variance": subject.variance,
-        "rate": Quantity(f"mean change per {plane.natural_length}", subject.units),
-    }.get(statistic, Quantity(STATISTICS[statistic]))
+    def call(self, plane: Selection) -> Call:
+        statistic, method = self.statistic, self.method
+        if statistic == "slope":
+            return plane.call("slope", **plane.whole_model, per=plane.natural_length)
+        if statistic == "coefficient":
+            return plane.call("fit", **plane.whole_model).then("coefficients")
+        if statistic == "step":
+            return find_steps(plane, max_count=1)
+        if statistic == "autocorrelation":
+            return plane.call("estimate", **plane.model | {"noise": "correlated"}).field(statistic)
+        if statistic == "pvalue":
+            return plane.modelled("homoscedasticity_test").field(statistic)
+        if plane.departures:
+            chosen = {} if method in MODELS_OWN else {"method": method}
+            call = plane.modelled("snr" if statistic == "snr" else "estimate", **chosen)
+            return call if statistic == "snr" else call.field(statistic)
+        if statistic == "snr":
+            return plane.call("snr", method=method)
+        if statistic == "variance" and method != "auto":
+            return plane.call(method)
+        return plane.call("estimate", method=method).field(statistic)
 
-
-def colors_of(statistic: str) -> dict[str, Any]:
-    if statistic == "pvalue":
+    def remark(self, plane: Selection) -> str:
+        if self.statistic == "slope" and "trend" not in plane.model:
+            return f"The slope is that of a straight line. {_STIPPLING}"
+        if self.statistic == "autocorrelation" and "noise" not in plane.model:
+            return "This map takes the noise to be correlated."
         return {
-            "levels": [0, 0.001, 0.01, 0.05, 0.2, 1.000001],
-            "cmap": "magma",
-            "extend": "neither",
-        }
-    return {"center": 0} if statistic == "rate" else {}
+            "slope": _STIPPLING,
+            "coefficient": _STIPPLING,
+            "step": "Each cell shows its likeliest step in the mean. Grey cells have none.",
+        }.get(self.statistic, "")
+
+    def cell_model(self, plane: Selection) -> dict[str, Any]:
+        """The model for the marked cell, so that its plot agrees with the map."""
+        if self.statistic == "slope":
+            return plane.model | {"trend": plane.model.get("trend", "linear")}
+        return plane.model | (
+            {"noise": "correlated"} if self.statistic == "autocorrelation" else {}
+        )
+
+    def read(self, plane: Selection, result: Any, term: Any) -> Cells:
+        subject = Quantity.of_array(plane.array)
+        along = Quantity.of_array(plane.data[plane.dim])
+        result = in_calendar_order(result)
+        if self.statistic == "slope":
+            quantity = subject.per(plane.natural_length, along)
+            return Cells(stippled(result["slope"], result["pvalue"], FDR), quantity, {"center": 0})
+        if self.statistic == "coefficient":
+            one = result.sel(term=term, drop=True)
+            quantity = Quantity(f"coefficient of {term}", coefficient_units(plane, subject, term))
+            return Cells(stippled(one["estimate"], one["pvalue"], FDR), quantity, {"center": 0})
+        if self.statistic == "step":
+            return _dates(result["location"].isel(change=0, drop=True), plane.x, along)
+        if self.statistic == "pvalue":
+            colors = {
+                "levels": _PVALUES,
+                "cmap": ListedColormap(_PVALUE_COLORS),
+                "extend": "neither",
+            }
+            return Cells(result, Quantity(STATISTICS["pvalue"]), colors)
+        named = {"sd": Quantity("noise (sd)", subject.units), "variance": subject.variance}
+        return Cells(result, named.get(self.statistic, Quantity(STATISTICS[self.statistic])), {})
 
 
-class MapJob:
-    """A map that can be left unfinished, so that the panel answers while it is computed."""
+@dataclass(frozen=True)
+class Cells:
+    """A number for each cell, ready to draw."""
 
-    def __init__(
-        self, plane: Selection, dims: Sequence[Hashable], statistic: str, method: str
-    ) -> None:
-        is_slow = plane.changes_model or statistic not in OF_AN_ESTIMATOR or "spline" in method
-        cell_values = max(plane.array.size // max(prod(plane.cells.values()), 1), 1)
-        cells = max((_SLOW_VALUES if is_slow else _QUICK_VALUES) // cell_values, 1)
-        self._cuts: dict[Hashable, list[slice]] = {}
-        for dim in reversed(dims):
-            size = plane.cells[dim]
-            self._cuts[dim] = [slice(i, i + cells) for i in range(0, size, cells)] or [slice(0)]
-            cells = max(cells // max(size, 1), 1)
-        self._cuts = dict(reversed(self._cuts.items()))
-        self._blocks = list(product(*self._cuts.values()))
-        self._plane, self._statistic, self._method = plane, statistic, method
-        self._parts: list[xr.DataArray] = []
-        self._warnings: list[str] = []
-        self.outcome: Outcome | None = None
+    grid: xr.DataArray
+    quantity: Quantity
+    colors: dict[str, Any]
+    labels: dict[float, Any] | None = None
+    """The dates that the numbers stand for, if they do."""
 
-    @property
-    def share(self) -> float:
-        return len(self._parts) / len(self._blocks)
+    def words(self, number: float, *, units: bool = True) -> str:
+        if self.labels is None:
+            return figures(number, self.quantity.units if units else "")
+        return show_label(self.labels[number]) if number in self.labels else "none"
 
-    def advance(self, seconds: float, report: Callable[[float], None]) -> None:
-        deadline = time.monotonic() + seconds
-        while self.outcome is None and time.monotonic() < deadline:
-            part = attempt(self._next_block)
-            self._warnings += part.warnings
-            if part.error is not None:
-                self.outcome = part
-            else:
-                self._parts.append(part.value)
-                self.outcome = self._joined() if self.share == 1 else None
-                report(self.share)
 
-    def _next_block(self) -> xr.DataArray:
-        plane = self._plane
-        if not self._parts and len(self._blocks) > 1 and plane.data.nbytes < _MOST_LOADED_BYTES:
-            self._plane = plane = replace(plane, data=plane.data.compute())
-        block = dict(zip(self._cuts, self._blocks[len(self._parts)], strict=True))
-        part = replace(plane, data=plane.data.isel(block))
-        return map_call(part, self._statistic, self._method).run().compute()
-
-    def _joined(self) -> Outcome:
-        parts, warnings = self._parts, self._warnings
-        if len(parts) > 1:  # each block has counted only its own cells
-            warnings = [_WHICH.sub(" This shows in parts of the map.", text) for text in warnings]
-        for dim, cuts in reversed(self._cuts.items()):
-            rows = [parts[i : i + len(cuts)] for i in range(0, len(parts), len(cuts))]
-            joined: dict[str, Any] = {"coords": "minimal", "compat": "override"}
-            parts = [xr.concat(row, dim, **joined) if len(row) > 1 else row[0] for row in rows]
-        return Outcome(parts[0], tuple(warnings))
+def _dates(labels: xr.DataArray, x: pd.Index, along: Quantity) -> Cells:
+    """Labels of x as numbers that can be coloured: years, or days in a short record."""
+    if x.dtype.kind in "iuf":
+        return Cells(labels.astype(float), Quantity(f"step at {along.name}", along.units), {})
+    codes, found = pd.factorize(pd.Index(labels.to_numpy().ravel()))
+    start, day = x.min(), timedelta(days=1)
+    if hasattr(start, "year") and (x.max() - start) / day > 3 * 365:
+        numbers = [one.year + (one.month - 1) / 12 + (one.day - 1) / 372 for one in found]
+        quantity = Quantity("year of the step")
+    else:
+        numbers = [(one - start) / day for one in found]
+        quantity = Quantity("step", f"days after {show_label(start)}")
+    grid = labels.copy(data=np.array([*numbers, np.nan])[codes].reshape(labels.shape))
+    return Cells(grid, quantity, {}, dict(zip(numbers, found, strict=True)))

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from varaccessor.plotting.style import figures
+
 _STATIC = Path(__file__).with_name("static")
 
 
@@ -19,16 +21,14 @@ def text(value: Any) -> str:
     return html.escape(str(value)).replace("$", "<span>$</span>")
 
 
-def label(value: Any) -> str:
-    if isinstance(value, float | np.floating):
-        return f"{value:.5g}"
-    return str(value).removesuffix(" 00:00:00")
+def span(lower: float, upper: float, units: str = "") -> str:
+    return (
+        "n/a" if np.isnan([lower, upper]).all() else f"{figures(lower)} to {figures(upper, units)}"
+    )
 
 
-def number(value: float) -> str:
-    if np.isnan(value):
-        return "n/a"
-    return f"{value:,.0f}" if 9999.5 <= abs(value) < 1e7 else f"{value:.4g}"
+def pvalue(value: float) -> str:
+    return "n/a" if np.isnan(value) else "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
 def cards(entries: Iterable[tuple[str, str]]) -> str:
@@ -37,7 +37,7 @@ def cards(entries: Iterable[tuple[str, str]]) -> str:
     return f'<div class="diffvar-cards">{row}</div>'
 
 
-def table(head: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+def table(head: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     def line(tag: str, cells: Iterable[str]) -> str:
         return f"<tr>{''.join(f'<{tag}>{text(cell)}</{tag}>' for cell in cells)}</tr>"
 
@@ -51,6 +51,14 @@ def remark(words: str) -> str:
 
 def message(kind: str, words: str) -> str:
     return f'<div class="diffvar-{kind}"><b>{kind.title()}:</b> {text(words)}</div>'
+
+
+def messages(errors: list[str], warnings: list[str]) -> str:
+    """Every error and the first warning. The other warnings fold away."""
+    shown = [message("error", words) for words in errors]
+    first, *others = [message("warning", words) for words in warnings] or [""]
+    more = f"<summary>{len(others)} more warning{'s' * (len(others) > 1)}</summary>"
+    return "".join([*shown, first, f"<details>{more}{''.join(others)}</details>" * bool(others)])
 
 
 def code(line: str) -> str:

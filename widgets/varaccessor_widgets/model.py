@@ -1,102 +1,141 @@
-"""The controls that say what is trend and what is noise, and the buttons that follow advice."""
+"""The controls that say what is trend and what is noise. They fold away behind a summary."""
 
 from __future__ import annotations
 
-import ast
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
 import ipywidgets as widgets
+import numpy as np
+import pandas as pd
 
-from varaccessor.stats import catalog
-from varaccessor_widgets.controls import Changed, Choice, Entry, row, show, tagged
+from varaccessor.plotting.series_fit import MODEL
+from varaccessor_widgets import markup
+from varaccessor_widgets.arguments import Given, as_list, check_names, keywords
+from varaccessor_widgets.calls import Selection
+from varaccessor_widgets.controls import Changed, Choice, Entry, Fold, Several, row, tagged
 
-_ARGUMENTS = ("noise", "period", "trend", "outliers", "method")
-_CALL = re.compile(r"\b\w+\((?:[^()]|\([^()]*\))*=[^()]*\)")
-_METHOD = re.compile(rf"Use ({'|'.join(catalog.NAMES)})\b")
-_VALUES = {"noise": ("independent", "correlated"), "outliers": ("keep", "drop")}
-_DEFAULT = "(default)"
-_BUTTONS = 2
+_CHOICES = {"noise": ("independent", "correlated"), "outliers": ("keep", "drop")}
+_ENTRIES = {
+    "period": ("none", ["1Y", "1D", "7D", "1D, 1Y", "12"]),
+    "trend": ("smooth", ["smooth", "linear", "constant", "shared", "30Y"]),
+    "breaks": ("none", ["auto"]),
+    "variance_period": ("none", ["1Y", "1D"]),
+}
 
 
 class ModelControls:
-    """What is left at its default is not passed, so each call keeps its own."""
-
-    def __init__(self, changed: Changed, given: dict[str, Any]) -> None:
-        self._choices = {
-            name: Choice(name, changed).offer([None, *values], [_DEFAULT, *values])
-            for name, values in _VALUES.items()
-        }
+    def __init__(self, changed: Changed, given: dict[str, Any], data: Any) -> None:
+        self._changed = changed
+        self._choices = {name: Choice(name, changed).offer(all) for name, all in _CHOICES.items()}
         self._entries = {
-            "period": Entry("period", changed, "none", ["1Y", "1D", "7D", "1D, 1Y", "12"]),
-            "trend": Entry("trend", changed, "smooth", ["smooth", "linear", "constant", "30Y"]),
+            name: Entry(name, lambda name=name: self._edit(name), *hints)  # type: ignore[misc]
+            for name, hints in _ENTRIES.items()
         }
+        self._covariates = Several("covariates", lambda: self._edit("covariates"))
         self._originals: dict[str, tuple[str, Any]] = {}
-        controls: dict[str, Any] = self._choices | self._entries
-        self.widget = tagged(row([controls[name].widget for name in _ARGUMENTS[:4]]), "model")
-        self.set(given)
+        self._edited: str | None = None
+        """The entry that was changed last, if no result has come of it yet."""
+        self._given = _as_choices(given.pop("covariates", None), data)
+        self._covariates.offer(self._given).start_at(self._given)
+        self._controls: dict[str, Any] = self._choices | self._entries
+        self._controls["covariates"] = self._covariates
+        order = ("noise", "period", "trend", "outliers", "breaks", "variance_period", "covariates")
+        self.widget = tagged(row([self._controls[n].widget for n in order], "flex-start"), "model")
+        self._fold = Fold("Model", "model-fold", self.widget)
+        self._summary = tagged(widgets.HTML(), "summary")
+        self.heading = row([self._fold.widget, self._summary])
+        for name, value in given.items():
+            self.set(name, value)
 
-    def set(self, arguments: dict[str, Any]) -> None:
-        for name, value in arguments.items():
-            if name in self._choices:
-                if not self._choices[name].has(value):
-                    raise ValueError(f"Unknown {name}={value!r}. Choose from {_VALUES[name]}.")
-                self._choices[name].start_at(value)
-            elif name in self._entries:
-                text = ", ".join(map(str, value if isinstance(value, list | tuple) else [value]))
-                self._entries[name].start_at(text)
-                self._originals[name] = text.strip(), value
+    def can_set(self, name: str, value: Any) -> bool:
+        return name in MODEL and (name != "covariates" or value is None)
 
-    @property
-    def arguments(self) -> dict[str, Any]:
-        found = {name: choice.value for name, choice in self._choices.items()}
+    def set(self, name: str, value: Any) -> None:
+        """Choose without asking for a redraw. None is the default."""
+        if name in self._choices:
+            if value is not None and value not in _CHOICES[name]:
+                raise ValueError(f"Unknown {name}={value!r}. Choose from {_CHOICES[name]}.")
+            self._choices[name].start_at(value or _CHOICES[name][0])
+        elif name == "covariates":
+            self._covariates.start_at([])
+        else:
+            value = list(value) if pd.api.types.is_list_like(value) else value
+            text = ", ".join(map(_typed, as_list(value)))
+            self._entries[name].start_at(text)
+            self._originals[name] = text.strip(), value
+
+    def read(self, selection: Selection) -> dict[str, Any]:
+        """The arguments that are not at their defaults."""
+        taken = [selection.dim, *(n for names in selection.axes.values() for n in as_list(names))]
+        offered = dict.fromkeys([*self._given, *selection.spare])
+        chosen = self._covariates.offer([name for name in offered if name not in taken]).value
+        found = {n: c.value for n, c in self._choices.items() if c.value != _CHOICES[n][0]}
+        found["covariates"] = chosen or None
         for name, entry in self._entries.items():
             text, original = self._originals.get(name, ("", None))
-            found[name] = original if entry.value == text else _read(entry.value)
-        found["trend"] = None if found["trend"] == "smooth" else found["trend"]
-        return {name: found[name] for name in _ARGUMENTS[:4] if found[name] is not None}
+            are_dates = name == "breaks" and selection.x.dtype.kind not in "iuf"
+            found[name] = original if entry.value == text else _read(entry.value, are_dates)
+        if found["breaks"] not in (None, "auto"):
+            found["breaks"] = as_list(found["breaks"]) or None
+        if any(isinstance(one, Given) for one in chosen):
+            if len(chosen) > 1:
+                raise ValueError("covariates= takes what you passed, or names, but not both.")
+            found["covariates"] = chosen[0]
+        model = {name: found[name] for name in MODEL if found.get(name) is not None}
+        others = keywords({name: value for name, value in model.items() if name != "noise"})
+        words = ", ".join([f"{self._choices['noise'].value} noise", *others])
+        self._summary.value = markup.remark(words)
+        return model
+
+    def complain(self, error: str | None) -> bool:
+        """Put an error beside the entry that caused it, if one did."""
+        filled = [n for n in (*self._entries, "covariates") if self._controls[n].value]
+        named = re.match(r"(?:Unknown )?(\w+)=", error or "")
+        blamed = named[1] if named and named[1] in filled else self._edited
+        blamed = blamed if error and blamed in filled else None
+        for name in (*self._entries, "covariates"):
+            self._controls[name].complain(error if name == blamed else None)
+        if blamed:
+            self._fold.open()
+        return blamed is not None
+
+    def accept(self) -> None:
+        """The entries have given a result, so a later error is not theirs."""
+        self._edited = None
+
+    def _edit(self, name: str) -> None:
+        self._edited = name
+        self._changed()
 
 
-def _read(text: str) -> Any:
+def _as_choices(covariates: Any, data: Any) -> list[Any]:
+    """Names as they are, and anything else as one choice."""
+    names = as_list(covariates)
+    if not all(isinstance(name, Hashable) for name in names) or len(names) > 200:
+        return [Given.of(covariates, "covariates")]
+    if isinstance(data, pd.Series | pd.DataFrame):
+        known = [*data.index.names, *(data.columns if data.ndim == 2 else ())]
+    else:
+        known = [*data.coords, *getattr(data, "data_vars", ())]
+    if not all(isinstance(name, str) or name in known for name in names):
+        return [Given.of(covariates, "covariates")]
+    check_names("covariates", [n for n in names if "." not in str(n)], known)
+    return names
+
+
+def _typed(value: Any) -> str:
+    value = pd.Index([value])[0] if isinstance(value, np.datetime64) else value
+    return str(value).removesuffix(" 00:00:00")
+
+
+def _read(text: str, as_text: bool) -> Any:
     """Numbers as numbers, other words as text, and commas as a list."""
     parts: list[Any] = [part.strip(" '\"") for part in text.strip("[]").split(",") if part.strip()]
-    for place, part in enumerate(parts):
+    for place, part in enumerate(() if as_text else parts):
         with suppress(ValueError):
-            parts[place] = int(part) if part.isdecimal() else float(part)
+            number = int(part) if part.isdecimal() else float(part)
+            parts[place] = number if abs(number) < np.inf else part
     return parts if len(parts) > 1 else parts[0] if parts else None
-
-
-class AdviceButtons:
-    """One for each call that the warnings propose."""
-
-    def __init__(self, apply: Callable[[dict[str, Any]], None]) -> None:
-        self._proposals: list[dict[str, Any]] = []
-        layout = {"width": "auto", "max_width": "100%"}
-        self._buttons = [widgets.Button(layout=dict(layout)) for _ in range(_BUTTONS)]
-        for place, button in enumerate(self._buttons):
-            button.on_click(lambda _, place=place: apply(self._proposals[place]))
-        self.widget = row([tagged(button, "apply") for button in self._buttons])
-
-    def offer(self, warnings: Iterable[str], present: dict[str, Any], has_method: bool) -> None:
-        self._proposals = []
-        for proposal in (one for words in warnings for one in _proposals(words)):
-            new = {name: value for name, value in proposal.items() if present.get(name) != value}
-            if new and new not in self._proposals and (has_method or "method" not in new):
-                self._proposals.append(new)
-        for place, button in enumerate(self._buttons):
-            show(button, place < len(self._proposals))
-            if place < len(self._proposals):
-                words = ", ".join(f"{k}={v!r}" for k, v in self._proposals[place].items())
-                button.description = button.tooltip = f"Apply {words}"
-
-
-def _proposals(words: str) -> list[dict[str, Any]]:
-    found = [{"method": name} for name in _METHOD.findall(words)]
-    for source in _CALL.findall(words):
-        with suppress(SyntaxError, ValueError):
-            call: Any = ast.parse(source, mode="eval").body
-            ours = [keyword for keyword in call.keywords if keyword.arg in _ARGUMENTS]
-            found.append({keyword.arg: ast.literal_eval(keyword.value) for keyword in ours})
-    return found

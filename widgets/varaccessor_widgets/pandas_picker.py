@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from varaccessor.labels.pandas.keys import DATE_PARTS
-from varaccessor_widgets import markup
-from varaccessor_widgets.calls import Selection, as_list, check_names, literal
+from varaccessor.plotting.style import show_label
+from varaccessor_widgets.arguments import Given, as_list, check_names, given_keys, literal, one_key
+from varaccessor_widgets.calls import Selection
 from varaccessor_widgets.controls import Changed, Choice, row
 
 _AXIS_NAMES = re.compile(r"(time|date|day|week|month|year)s?|datetime|timestamp|t|x", re.I)
@@ -32,17 +33,26 @@ class PandasPicker:
         self._columns = {name: i for i, name in enumerate(data.columns if data.ndim == 2 else ())}
         levels = [name for name in data.index.names if name is not None]
         names = [*levels, *self._columns]
+        sizes = [len(data)]
+        members = given_keys("group", group, sizes, lambda name: name in names)
+        group, by = one_key(members), given_keys("by", by, sizes, lambda name: name in names)
+        value = (
+            list(value) if pd.api.types.is_list_like(value) and type(value) is not tuple else value
+        )
         self._wide = self._column_axes(names, group)
         check_names("dim", [dim], names)
-        check_names("group", [] if _is_date_part(group) else [group], [*names, *self._wide])
-        check_names("by", [key for key in as_list(by) if not _is_date_part(key)], names)
+        check_names(
+            "group", [key for key in members if not _is_date_part(key)], [*names, *self._wide]
+        )
+        check_names("by", [key for key in by if not _is_date_part(key)], names)
         check_names("value", as_list(value), [*self._columns, *self._variables(group)])
 
         samples = {name: _sample(self._labels(name)) for name in names}
         axes = [name for name in names if _is_axis(samples[name])]
         axes = [None, *axes] if None in data.index.names else axes
         repeats = [name for name in names if _repeats(self._labels(name))]
-        roles = [group, *as_list(by)]
+        roles = [*members, *by]
+        self._spare = [n for n in self._columns if _is_number(samples[n]) or n in repeats]
         self._listed = as_list(value) if isinstance(value, list) else None
         numbers = [name for name in self._columns if _is_number(samples[name])]
         self._numbers = self._listed or _with(numbers, value if group not in self._wide else None)
@@ -55,21 +65,27 @@ class PandasPicker:
         self._group, self._by = Choice("group", changed), Choice("by", changed)
         self._label = Choice("label", changed, "label")
         axes = list(dict.fromkeys([*axes, dim]))
-        self._dim.offer(axes, ["(index)" if a is None else markup.label(a) for a in axes])
+        self._dim.offer(axes, ["(index)" if a is None else show_label(a) for a in axes])
         self._dim.start_at(dim)
         free = set(self._numbers) - {dim, *repeats}
         several = len(list(islice(filter(self._is_measured, free), 2))) > 1
         wide = self._wide if several else []
         self._group.offer(_with([None, *repeats, *wide], group)).start_at(group)
-        splits = list(dict.fromkeys([(), *((name,) for name in repeats), tuple(as_list(by))]))
+        splits = list(dict.fromkeys([(), *((name,) for name in repeats), tuple(by)]))
         self._by.offer(splits, [", ".join(map(str, names)) or "(none)" for names in splits])
-        self._by.start_at(tuple(as_list(by)))
+        self._by.start_at(tuple(by))
         values = self._values(group)
         self._value.offer(values)
         if values:
             self._value.start_at(value if value in values else self._default_value(values, roles))
         choices = (self._value, self._dim, self._group, self._by, self._label)
         self.widget = row([choice.widget for choice in choices])
+        self.controls = {
+            "value": self._value,
+            "dim": self._dim,
+            "group": self._group,
+            "by": self._by,
+        }
 
     def select(self) -> Selection:
         dim, group = self._dim.value, self._group.value
@@ -86,7 +102,10 @@ class PandasPicker:
         by = list(self._by.value) if self._label.value is _ALL else None
         axes = {"group": group, "by": by[0] if by and len(by) == 1 else by, "value": value}
         axes = {name: given for name, given in axes.items() if given is not None}
-        return Selection(data, text, dim, axes, pd.Index(self._labels(dim)).dropna().unique())
+        spare = [] if group in self._wide else [n for n in self._spare if n not in self._by.value]
+        return Selection(
+            data, text, dim, axes, pd.Index(self._labels(dim)).dropna().unique(), spare
+        )
 
     def _rows(self) -> tuple[Any, str]:
         """The rows of the chosen ``by`` label, and the code that gives them."""
@@ -95,7 +114,9 @@ class PandasPicker:
             self._label.offer([])
             return self._data, self._text
         key = names if len(names) > 1 else names[0]
-        if any(map(_is_date_part, names)) and key not in list(self._columns):
+        # Labels that were given for all the rows would not fit some of them.
+        are_given = any(isinstance(name, Given) for name in (*names, self._group.value))
+        if are_given or (any(map(_is_date_part, names)) and key not in list(self._columns)):
             self._label.offer([_ALL], ["all, side by side"])
             return self._data, self._text
         kinds = [self._labels(name).dtype for name in names]
@@ -106,7 +127,7 @@ class PandasPicker:
         parts = [label if len(names) > 1 else (label,) for label in labels]
         if not labels:
             raise ValueError(f"by={key!r} has no labels: every one is missing.")
-        words = [", ".join(map(markup.label, part)) for part in parts]
+        words = [", ".join(map(show_label, part)) for part in parts]
         if self._label.offer([_ALL, *labels], ["all, side by side", *words], 1).value is _ALL:
             return self._data, self._text
         number = labels.index(label := self._label.value)

@@ -1,12 +1,10 @@
-"""The panel of ``explore()``: pickers on top, then tabs or a map, then the call."""
+"""The panel of ``explore()``: pickers on top, then tabs or a map, then what to do and the call."""
 
 from __future__ import annotations
 
-import asyncio
-import sys
 from collections.abc import Callable
 from dataclasses import replace
-from math import inf
+from functools import partial
 from typing import Any
 
 import anywidget
@@ -15,28 +13,28 @@ import pandas as pd
 import traitlets
 
 from varaccessor_widgets import markup
+from varaccessor_widgets.arguments import as_list, keywords, name_in_notebook
+from varaccessor_widgets.board import Board, Job, Plan
 from varaccessor_widgets.calls import Selection
-from varaccessor_widgets.controls import Changed, close_all, row, show, tagged
+from varaccessor_widgets.controls import button, close_all, row, show, tagged
 from varaccessor_widgets.cube import CubeView
-from varaccessor_widgets.model import AdviceButtons, ModelControls
+from varaccessor_widgets.estimate import EstimateTab
+from varaccessor_widgets.loading import Loader
+from varaccessor_widgets.model import ModelControls
+from varaccessor_widgets.outcome import Memo, attempt
 from varaccessor_widgets.pandas_picker import PandasPicker
 from varaccessor_widgets.residuals import ResidualTab
+from varaccessor_widgets.runner import Runner
 from varaccessor_widgets.side_by_side import SideBySide
-from varaccessor_widgets.status import Status, attempt
-from varaccessor_widgets.tabs import BandTab, EstimateTab, RollingTab, TrendTab
+from varaccessor_widgets.steps import StepsTab
+from varaccessor_widgets.tabs import BandTab, RollingTab, TrendTab
 from varaccessor_widgets.view import View
 from varaccessor_widgets.xarray_picker import XarrayPicker
 
-_TABS: dict[str, Callable[[Status, Changed], View]] = {
-    "Estimate": EstimateTab,
-    "Band": BandTab,
-    "Residuals": ResidualTab,
-    "Trend": TrendTab,
-    "Rolling": RollingTab,
-}
 _UNNAMED = "data"
-# In seconds: how long slow work runs at a time, and the pause in which the kernel takes events.
-_PATIENCE, _PAUSE = 0.4, 0.05
+_OPENING = 0.5
+"""The seconds of work before the panel first appears."""
+_DEAD = "This panel has lost its kernel, and no longer answers. Run its cell again."
 
 
 class Page(anywidget.AnyWidget):
@@ -45,7 +43,7 @@ class Page(anywidget.AnyWidget):
 
 
 class Panel(widgets.VBox):
-    """Every control leads to one redraw, which does only the work whose inputs changed."""
+    """Every control leads to one new plan, and only the work whose inputs changed is done."""
 
     def __init__(
         self,
@@ -58,91 +56,116 @@ class Panel(widgets.VBox):
         value: Any = None,
         **model: Any,
     ) -> None:
-        self._status = status = Status()
-        self._redrawing, self._result = True, None
-        self._timer: object = None
-        code = code or _name_in_notebook(data)
+        self._board = board = Board(self._changed)
+        self._is_planning = True
+        self._memo, self._loader = Memo(), Loader()
+        self._picked: Selection | None = None
+        self._error: str | None = None
+        """Why the controls give no plan."""
+        self._remedy: dict[str, Any] = {}
+        code = code or name_in_notebook(data)
+        self._is_unnamed, self._comment = code is None, ""
         is_pandas = isinstance(data, pd.Series | pd.DataFrame)
         picker = PandasPicker if is_pandas else XarrayPicker
-        self._picker = picker(data, code or _UNNAMED, self._redraw, dim, group, by, value)
-        self._remark = "" if code else f"  # {_UNNAMED} is the object on show"
-        self._model, self._advice = ModelControls(self._redraw, model), AdviceButtons(self._apply)
-        self._views: list[View] = [tab(status, self._redraw) for tab in _TABS.values()]
-        self._view = self._views[0]
+        self._picker = picker(data, code or _UNNAMED, self._pick_again, dim, group, by, value)
+        self._model = ModelControls(self._changed, model, data)
+        self._runner = Runner(board, self._finished)
+        tabs: dict[str, View] = {
+            "Estimate": EstimateTab(board),
+            "Band": BandTab(board),
+            "Residuals": ResidualTab(board),
+            "Trend": TrendTab(board),
+            "Rolling": RollingTab(board),
+            "Steps": StepsTab(board, self._apply),
+        }
+        self._views, self._view = list(tabs.values()), tabs["Estimate"]
         self._tabs = widgets.Tab([view.widget for view in self._views])
-        for number, title in enumerate(_TABS):
+        for number, title in enumerate(tabs):
             self._tabs.set_title(number, title)
-        self._tabs.observe(lambda _: self._redraw(), "selected_index")
-        self._cube = None if is_pandas else CubeView(data, status, self._redraw)
-        self._side_by_side = SideBySide(status, self._redraw)
+        self._tabs.observe(lambda _: self._changed(), "selected_index")
+        self._cube = None if is_pandas else CubeView(board, data)
+        self._side_by_side = SideBySide(board)
+        super().__init__(self._lay_out())
+        tagged(self, "panel")
+        self._is_planning = False
+        self._changed(_OPENING)
+
+    def _lay_out(self) -> list[Any]:
         self._body = widgets.VBox()
-        self._call = tagged(widgets.HTML(), "call")
-        self._footnote = tagged(widgets.HTML(), "cell-call")
+        self._remark, self._messages, self._call, self._other_calls = (
+            tagged(widgets.HTML(), tag) for tag in ("about", "messages", "call", "other-calls")
+        )
+        self._button = button("", "apply", lambda: self._apply(self._remedy))
         self._page = Page(layout={"height": "0", "margin": "0"})
-        self._page.observe(lambda _: self._redraw(), "dark")
+        self._page.observe(lambda _: self._changed(), "dark")
+        # The browser dims everything from a gesture until this echo, however busy the kernel is.
+        self._page.on_msg(lambda page, gesture, buffers: page.send(gesture))
         style = widgets.HTML(f"<style>{markup.static('panel.css')}</style>")
         show(style, False)
-        choices = widgets.VBox(
-            [self._picker.widget, self._model.widget], layout={"flex": "1 1 320px"}
-        )
-        header = row([choices, status.line], "flex-start")
-        notes = [self._call, self._footnote, status.messages, self._advice.widget]
-        super().__init__([style, self._page, header, self._body, *notes])
-        tagged(self, "panel")
-        self._redrawing = False
-        self._redraw()
+        dead = tagged(widgets.HTML(markup.remark(_DEAD)), "dead")
+        choices = tagged(row([self._picker.widget, self._model.heading]), "choices")
+        header = tagged(row([choices, self._runner.widget], "flex-start"), "header")
+        notes = [self._remark, self._messages, row([self._button]), self._call, self._other_calls]
+        return [style, self._page, dead, header, self._model.widget, self._body, *notes]
 
     @property
     def result(self) -> Any:
         """What the call on show returns; None while it shows an error."""
-        if self._status.unfinished is not None:
-            self._redraw(patient=True)
-        return self._result
+        with self._board.lock:
+            self._runner.finish()
+            return None if (outcome := self._board.outcome) is None else outcome.value
 
     def close(self) -> None:
         """Close the panel and every widget in it."""
         if self.comm is not None:
-            self._status.unfinished = None
+            with self._board.lock:
+                self._runner.stop()
+                self._is_planning = True
             cube = [] if self._cube is None else [self._cube.widget, *self._cube.sliders]
             for widget in (self._tabs, self._side_by_side.widget, *cube, self):
                 close_all(widget)
 
-    def _redraw(self, patient: bool = False) -> None:
-        with self._status.lock:
-            # A redraw adjusts controls, and each of those would ask for another.
-            if self._redrawing:
-                return
-            status, loop = self._status, None if patient else _event_loop()
-            self._redrawing, self._result = True, None
-            status.dark, status.patience = self._page.dark, inf if loop is None else _PATIENCE
-            try:
-                with status.redrawing():
-                    outcome = attempt(self._render)
-                    status.tell(outcome)
-                    self._result = outcome.value
-                    for widget in (self._body, self._call, self._footnote):
-                        show(widget, outcome.error is None)
-                    self._offer_advice()
-            finally:
-                self._redrawing = False
-            if status.unfinished is not None and loop is not None:
-                self._timer = ticket = object()
-                loop.call_later(_PAUSE, self._go_on, ticket)
+    def _pick_again(self) -> None:
+        with self._board.lock:
+            self._picked = None
+            self._changed()
 
-    def _go_on(self, ticket: object) -> None:
-        if ticket is self._timer and self._status.unfinished is not None:
-            self._redraw()
+    def _changed(self, seconds: float = 0.0) -> None:
+        with self._board.lock:
+            # Planning adjusts controls, and each of those would ask for another plan.
+            if not self._is_planning:
+                self._replan(retry=True)
+                self._runner.start(seconds)
 
-    def _render(self) -> Any:
-        selection = replace(self._picker.select(), model=self._model.arguments)
+    def _finished(self, job: Job) -> None:
+        if job.replans:
+            self._replan(retry=False)
+        else:
+            self._tell()
+
+    def _replan(self, *, retry: bool) -> None:
+        self._is_planning, self._board.dark = True, self._page.dark
+        try:
+            outcome = attempt(self._plan)
+        finally:
+            self._is_planning = False
+        self._error, plan = outcome.error, outcome.value or Plan()
+        self._board.adopt(plan, retry=retry)
+        self._call.value = "".join(markup.code(call + self._comment) for call in plan.calls[:1])
+        self._other_calls.value = "".join(map(markup.code, plan.calls[1:]))
+        self._remark.value = markup.remark(plan.remark)
+        show(self._body, outcome.error is None)
+        self._tell()
+
+    def _plan(self) -> Plan:
+        self._picked = picked = self._picked or self._picker.select()
+        selection = replace(picked, model=self._model.read(picked), memo=self._memo)
+        self._comment = self._explain_names(selection)
         self._view = view = self._view_for(selection)
         self._body.children = [self._tabs if view in self._views else view.widget]
-        call = view.call(selection)
-        self._model.widget.layout.visibility = None if view.takes_model else "hidden"
-        self._call.value = markup.code(call.text + self._remark)
-        result = view.render(selection, call)
-        self._footnote.value = view.footnote and markup.code(view.footnote)
-        return result
+        selection, loading = (selection, []) if view is self._cube else self._loader.of(selection)
+        plan = view.plan(selection)
+        return replace(plan, jobs=[*loading, *plan.jobs], outputs=view.outputs)
 
     def _view_for(self, selection: Selection) -> View:
         if self._cube is not None and selection.cells:
@@ -151,30 +174,54 @@ class Panel(widgets.VBox):
             return self._side_by_side
         return self._views[self._tabs.selected_index or 0]
 
-    def _offer_advice(self) -> None:
-        method = self._view.method
-        present = self._model.arguments | ({} if method is None else {"method": method.value})
-        self._advice.offer(self._status.warnings, present, method is not None)
+    def _explain_names(self, selection: Selection) -> str:
+        words = [f"{_UNNAMED} is the object on show"] * self._is_unnamed
+        for name, given in (selection.axes | selection.model).items():
+            if any(getattr(one, "is_unnamed", False) for one in as_list(given)):
+                words.append(f"{name} is what you passed")
+        return f"  # {'; '.join(words)}" if words else ""
 
-    def _apply(self, proposal: dict[str, Any]) -> None:
-        with self._status.lock:
-            self._model.set(proposal)
-            if self._view.method is not None and "method" in proposal:
-                self._view.method.start_at(proposal["method"])
-            else:  # only the default method takes every model
-                for view in (*self._views, self._view):
+    def _tell(self) -> None:
+        """Show the messages of what is up to date, and the remedy of the main result."""
+        errors, warnings = self._board.messages()
+        outcome = self._board.outcome
+        error = self._error or (outcome and outcome.error) or None
+        errors = [self._error] if self._error else errors
+        if outcome is not None and error is None:
+            self._model.accept()
+        self._messages.value = markup.messages(errors[self._model.complain(error) :], warnings)
+        remedy = {} if outcome is None or error else outcome.suggestion
+        is_possible = all(self._setter(name, value) for name, value in remedy.items())
+        self._remedy = remedy if is_possible else {}
+        show(self._button, bool(self._remedy))
+        self._button.description = self._button.tooltip = _remedy_text(self._remedy)
+
+    def _setter(self, name: str, value: Any) -> Callable[[], Any] | None:
+        """What sets the control of a keyword, if there is one that takes this value."""
+        if self._model.can_set(name, value):
+            return partial(self._model.set, name, value)
+        control = (self._picker.controls | self._view.controls).get(name)
+        choice = tuple(as_list(value)) if name == "by" else value
+        if control is None or not control.has(choice):
+            return None
+        return partial(control.start_at, choice)
+
+    def _apply(self, changes: dict[str, Any]) -> None:
+        with self._board.lock:
+            if not changes:
+                return
+            if "method" not in changes and any(self._model.can_set(*c) for c in changes.items()):
+                for view in (*self._views, self._view):  # only the default takes every model
                     view.use_default_method()
-            self._redraw()
+            for name, value in changes.items():
+                if setter := self._setter(name, value):
+                    setter()
+            self._pick_again()
 
 
-def _event_loop() -> asyncio.AbstractEventLoop | None:
-    try:
-        return asyncio.get_running_loop()
-    except RuntimeError:
-        return None
-
-
-def _name_in_notebook(data: Any) -> str | None:
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    variables = {} if shell is None else shell.user_ns
-    return next((n for n, v in variables.items() if v is data and not n.startswith("_")), None)
+def _remedy_text(changes: dict[str, Any]) -> str:
+    given = ", ".join(keywords({name: v for name, v in changes.items() if v is not None}))
+    without = " and ".join(name for name, value in changes.items() if value is None)
+    words = [f"leave out {without}"] * bool(without) + [f"apply {given}"] * bool(given)
+    text = ", and ".join(words)
+    return text[:1].upper() + text[1:]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from io import BytesIO
 from typing import Any
 
@@ -14,11 +13,12 @@ import numpy as np
 import traitlets
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
-from varaccessor.plotting.readout import Reading, Readout
+from varaccessor.plotting.readout import Reading, Readout, share_view
 from varaccessor_widgets import markup
+from varaccessor_widgets.board import Board, Job, Output
 from varaccessor_widgets.controls import tagged
-from varaccessor_widgets.status import Status
 
 _DPI = 144
 _LIGHT_INK = "#E0E0E0"
@@ -30,51 +30,98 @@ class Pointer(anywidget.AnyWidget):
     name = traitlets.Unicode().tag(sync=True)
     zooms = traitlets.Unicode().tag(sync=True)
     zoomed = traitlets.Bool().tag(sync=True)
+    live = traitlets.Bool().tag(sync=True)
+    """Whether the picture is up to date, and so may be read and saved."""
 
 
-class Picture:
+class NothingToDraw(Exception):
+    """No fault of the user's. Its words stand in the picture's place."""
+
+
+Paint = Callable[[Any], Any]
+
+
+class Picture(Output):
     on_click: Callable[[Reading], None] | None = None
 
-    def __init__(self, tag: str, name: str, status: Status, size: tuple[float, float]) -> None:
-        self._status, self._home = status, dict[Any, Any]()
+    def __init__(self, tag: str, name: str, board: Board, size: tuple[float, float]) -> None:
+        self._board, self._name, self._size = board, name, size
+        self._drawn: Hashable = None
+        """The key of what the figure holds; None if that is nothing."""
+        self._home: dict[Any, Any] = {}
+        self._view: tuple[Hashable, Any, Any] | None = None
+        """The axes that were zoomed, and their limits across and up."""
         self.figure = Figure(size, dpi=_DPI, layout="constrained")
         FigureCanvasAgg(self.figure)
-        pixels = round(size[0] * 96)
-        layout = {"flex": f"{pixels} 1 {round(0.72 * pixels)}px", "min_width": "0", "width": "0"}
-        layout |= {"max_width": f"{round(1.1 * pixels)}px", "margin": "0"}
         self._image = tagged(widgets.Image(format="png", layout={"margin": "0"}), tag)
+        self._notice = tagged(widgets.HTML(), "notice")
         self._pointer = tagged(Pointer(name=name), "pointer")
         self._pointer.on_msg(lambda _, event, buffers: self._answer(event))
-        self.widget = widgets.Box([self._image, self._pointer], layout=layout)
-        tagged(tagged(self.widget, "picture"), f"{tag}-picture")
+        parts, layout = [self._image, self._notice, self._pointer], {"min_width": "0", "width": "0"}
+        super().__init__(
+            tagged(tagged(widgets.Box(parts, layout=layout), "picture"), f"{tag}-picture")
+        )
+        self.resize(size)
+        self._blank(f"The {name} will appear here.")
 
-    @contextmanager
-    def drawing(self) -> Iterator[Figure]:
-        """The blank figure, in the page's colours."""
+    def resize(self, size: tuple[float, float]) -> None:
+        """For the next drawing."""
+        self._size, pixels = size, round(size[0] * 96)
+        self.widget.layout.flex = f"{pixels} 1 {round(0.8 * pixels)}px"
+        self.widget.layout.max_width = f"{round(1.1 * pixels)}px"
+
+    def job(self, key: Hashable, paint: Paint, mark: tuple[Hashable, Paint] | None = None) -> Job:
+        """``mark`` is painted on top, with a key of its own, so that it can move alone."""
+        key = key, self._board.dark
+
+        def work() -> None:
+            try:
+                if key != self._drawn:
+                    self._draw(paint)
+            except NothingToDraw as reason:
+                self._blank(str(reason))
+                return
+            self._drawn = key
+            if mark is not None:
+                mark[1](self.figure)
+            self._publish()
+
+        return Job(self, (key, mark and mark[0]), f"Drawing the {self._name}", work)
+
+    def mark(self, stale: bool) -> None:
+        super().mark(stale)
+        self._pointer.live = not stale and self._drawn is not None
+
+    def _draw(self, paint: Paint) -> None:
         # Figure.clear() would first reset each Axes, which costs as much as making one.
         for axes in self.figure.axes:
             self.figure.delaxes(axes)
         self.figure.clear()
-        self._home, self._pointer.zoomed = {}, False
+        self._drawn, self._home = None, {}
+        self.figure.set_size_inches(self._size)
         self.figure.set_layout_engine("constrained")
         with self._themed():
             self.figure.set_facecolor(mpl.rcParams["figure.facecolor"])
-            yield self.figure
+            paint(self.figure)
         self._pointer.zooms = max((r.zooms for r in self._readouts), key=len, default="")
+        self._keep_view()
 
-    def publish(self) -> None:
+    def _publish(self) -> None:
         png = BytesIO()
         with self._themed():
             self.figure.savefig(png, format="png", dpi=_DPI, facecolor="auto", bbox_inches=None)
-        self._image.value = png.getvalue()
+        self._image.value, self._notice.value = png.getvalue(), ""
 
-    def mark_stale(self, stale: bool) -> None:
-        (self.widget.add_class if stale else self.widget.remove_class)("diffvar-stale")
+    def _blank(self, words: str) -> None:
+        """A clear image of the picture's shape, which holds its place."""
+        png = BytesIO()
+        imsave(png, np.zeros((round(20 * self._size[1]), round(20 * self._size[0]), 4), np.uint8))
+        self._image.value, self._notice.value = png.getvalue(), markup.remark(words)
 
     def _themed(self) -> Any:
         # The pointer's place is a share of the whole figure, so nothing may be cropped.
-        settings: dict[Any, Any] = {"savefig.bbox": None}
-        if paper := self._status.dark:
+        settings: dict[Any, Any] = {"savefig.bbox": None, "font.size": 9}
+        if paper := self._board.dark:
             settings |= {"figure.facecolor": paper, "axes.facecolor": paper}
             settings |= dict.fromkeys(_INKED, _LIGHT_INK)
         elif not mpl.colors.to_rgba(mpl.rcParams["figure.facecolor"])[3]:
@@ -86,9 +133,11 @@ class Picture:
         return [ax.format_coord for ax in self.figure.axes if isinstance(ax.format_coord, Readout)]
 
     def _answer(self, event: dict[str, Any]) -> None:
-        with self._status.lock:
+        with self._board.lock:
             if event["kind"] == "hover":
-                self._pointer.send(self._tip(event["at"]))
+                self._pointer.send(self._tip(event["at"]) if self._pointer.live else {})
+            elif not self._pointer.live:
+                return
             elif event["kind"] == "reset":
                 self._reset()
             elif event["kind"] == "drag":
@@ -116,30 +165,58 @@ class Picture:
 
     def _zoom(self, start: list[float], end: list[float]) -> None:
         corners = np.array([self._pixels(start), self._pixels(end)])
-        zoomable = [readout for readout in self._readouts if readout.zooms]
-        under = [r for r in zoomable if r.ax.bbox.padded(20).contains(*corners.mean(axis=0))]
+        under = [r for r in self._zoomable if r.ax.bbox.padded(20).contains(*corners.mean(axis=0))]
         if not under:
             return
         ax, box = under[0].ax, under[0].ax.bbox
-        self._home = self._home or {a: (a.get_xlim(), a.get_ylim()) for a in self.figure.axes}
         corners = np.sort(corners.clip(box.min, box.max), axis=0)
         across, up = ax.transData.inverted().transform(corners).T
         width, height = np.diff(corners, axis=0)[0]
-        if width < 4:
-            return
-        for readout in zoomable:
-            readout.ax.set_xlim(*across)
-            if readout.zooms == "x":
-                readout.fit_view()
-            elif height > 10:
-                readout.ax.set_ylim(*up)
+        if width >= 4:
+            self._view = self._frame, across, up if height > 10 else ax.get_ylim()
+            self._show_view(across, self._view[2])
+            self._publish()
+
+    @property
+    def _zoomable(self) -> list[Readout]:
+        """Those that share the first one's x."""
+        found = [readout for readout in self._readouts if readout.zooms]
+        return [
+            r for r in found if r.ax.get_shared_x_axes().joined(r.ax, found[0].ax) or r is found[0]
+        ]
+
+    @property
+    def _frame(self) -> Hashable:
+        """What the axes that zoom stand for."""
+        return frozenset((r.zooms, *r.layers[0].labels) for r in self._zoomable)
+
+    def _keep_view(self) -> None:
+        """A zoom outlives the drawing, if the new one has the same axes and something in view."""
+        if self._view is not None:
+            frame, across, up = self._view
+            ends = sorted(self._zoomable[0].ax.get_xlim()) if frame == self._frame else None
+            if ends and min(across) < ends[1] and max(across) > ends[0]:
+                self._show_view(across, up)
+            else:
+                self._view, self._pointer.zoomed = None, False
+
+    def _show_view(self, across: Any, up: Any) -> None:
+        zoomable = [readout.ax for readout in self._zoomable]
+        self._home = self._home or {ax: (ax.get_xlim(), ax.get_ylim()) for ax in zoomable}
+        zoomable[0].set_xlim(*across)
+        while zoomable:
+            shared = zoomable[0].get_shared_y_axes().get_siblings(zoomable[0])
+            together = [ax for ax in zoomable if ax in shared]
+            zoomable = [ax for ax in zoomable if ax not in shared]
+            if Readout.of(together[0]).zooms == "x":
+                share_view(together)
+            else:
+                together[0].set_ylim(*up)
         self._pointer.zoomed = True
-        self.publish()
 
     def _reset(self) -> None:
         for ax, (across, up) in self._home.items():
-            if isinstance(ax.format_coord, Readout):
-                ax.set(xlim=across, ylim=up)
+            ax.set(xlim=across, ylim=up)
         if self._home:
-            self._home, self._pointer.zoomed = {}, False
-            self.publish()
+            self._home, self._view, self._pointer.zoomed = {}, None, False
+            self._publish()

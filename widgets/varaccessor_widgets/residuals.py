@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -11,109 +12,92 @@ import numpy as np
 import pandas as pd
 
 from varaccessor.plotting import style
-from varaccessor.plotting.dots import beyond_chance, draw_dots
-from varaccessor.plotting.readout import Points, Readout
+from varaccessor.plotting.dots import draw_dots
+from varaccessor.plotting.fit import draw_quantiles
+from varaccessor.plotting.readout import Readout
 from varaccessor.plotting.time_axis import place
-from varaccessor.plotting.traces import read_traces
-from varaccessor_widgets.calls import Call, Selection
-from varaccessor_widgets.controls import Changed, Choice, row
-from varaccessor_widgets.status import Status
-from varaccessor_widgets.view import Drawing, Numbers, View
+from varaccessor.plotting.traces import Trace
+from varaccessor_widgets import markup
+from varaccessor_widgets.board import Board, Plan
+from varaccessor_widgets.calls import Selection
+from varaccessor_widgets.controls import Choice, row
+from varaccessor_widgets.picture import NothingToDraw
+from varaccessor_widgets.view import WIDTH, Numbers, View, without_model
 
-_RESIDUALS = {
-    "standardize": "standardized",
-    "residuals": "pseudo-residuals",
-    "detrend": "detrended",
+# Each method's name in the menu, and on the axis.
+_KINDS = {
+    "standardize": ("standardized", "(y − mean) / σ(x)"),
+    "whiten": ("whitened", "whitened error"),
+    "residuals": ("pseudo-residuals", "pseudo-residual"),
+    "detrend": ("detrended", "y − mean"),
 }
-_NAMES = {
-    "standardize": "(y − trend) / σ(x)",
-    "residuals": "pseudo-residual",
-    "detrend": "y − trend",
-}
+_SCORES = ("standardize", "whiten")
+_NONE = "none: there is no noise, or too little data"
 
 
 class ResidualTab(View):
-    def __init__(self, status: Status, changed: Changed) -> None:
-        self._kind = Choice("kind", changed).offer(_RESIDUALS, _RESIDUALS.values())
-        self._numbers = Numbers("Removing the trend", status, "residual-numbers")
-        self._drawing = Drawing("residuals", status, "residuals", (9.4, 3.6))
-        parts = [row([self._kind.widget]), self._numbers.widget, row([self._drawing.widget])]
+    def __init__(self, board: Board) -> None:
+        super().__init__(board)
+        self._kind = Choice("kind", board.changed).offer(_KINDS, [n for n, _ in _KINDS.values()])
+        self._numbers = self.add(Numbers("residual-numbers"))
+        self._picture = self.picture("residuals", "residuals", (WIDTH, 3.0))
+        parts = [row([self._kind.widget]), self._numbers.widget, row([self._picture.widget])]
         self.widget = widgets.VBox(parts)
 
-    def call(self, selection: Selection) -> Call:
-        self.takes_model = self._kind.value != "residuals"
-        return (selection.modelled if self.takes_model else selection.call)(self._kind.value)
-
-    def render(self, selection: Selection, call: Call) -> Any:
-        result = self._numbers.compute(call, _describe_residuals)
-        if result is None or not _finite(result).any():
-            self._drawing.skip()
+    def plan(self, selection: Selection) -> Plan:
+        kind, remark = self._kind.value, ""
+        if kind == "residuals":
+            call, remark = selection.unmodelled(kind), without_model(selection, "Pseudo-residuals")
         else:
-            self._drawing.draw(call.text, lambda figure: self._paint(figure, selection, result))
-        return result
+            call = selection.fit.then(kind)
+        result = self._numbers.job("Removing the trend", call, partial(self._describe, selection))
+        jobs = [result, self._picture.job(call.text, partial(self._paint, selection))]
+        return Plan([call.text], result, jobs, remark)
 
-    def _paint(self, figure: Any, selection: Selection, result: Any) -> None:
+    def _read(self, selection: Selection, result: Any) -> tuple[Trace, np.ndarray]:
+        """The residuals as a series, and which of them are of dropped readings."""
+        trace, kind = selection.trace, self._kind.value
+        fit = None if kind == "residuals" else selection.fitted_trace().fit
+        y = trace.pick(result)
+        dropped = np.zeros(y.size, bool) if fit is None or fit.dropped is None else fit.dropped
+        known = np.isfinite(y)
+        variable = _KINDS[kind][1], {} if kind in _SCORES else {"units": trace.quantity.units}
+        return replace(trace, x=trace.x[known], y=y[known], variable=variable), dropped[known]
+
+    def _paint(self, selection: Selection, figure: Any) -> None:
+        trace, dropped = self._read(selection, self._numbers.value)
+        if not (kept := trace.y[~dropped]).any():
+            raise NothingToDraw("There are no residuals to draw.")
         along, against = figure.subplots(1, 2, width_ratios=(2.3, 1), sharey=True)
-        held, name = _holding(selection, result), _NAMES[self._kind.value]
-        (trace,) = read_traces(held.data, held.request)
-        trace = replace(trace, variable=(name, {}))
-        values, color = np.sort(trace.y), style.palette(along)[0]
-        sd = 1.0 if self._kind.value == "standardize" else _robust_sd(values)
+        color = style.palette(along)[0]
+        sd = 1.0 if self._kind.value in _SCORES else _robust_sd(kept)
         x, x_name = place(along.xaxis, trace.x, trace.x_quantity)
-        entries = draw_dots(along, x, trace, beyond_chance(trace.y / sd), color)
+        entries = draw_dots(along, x, trace, dropped, color)
         along.axhline(0, color=color, linewidth=1)
         for side in (-2, 2):
             limit = along.axhline(side * sd, color=color, linewidth=0.8, linestyle=":")
         style.legend(along, [*entries, ("±2σ", limit)])
-        style.name_axes(along, x_name, name)
-        ranks = _ranks_to_draw(values.size)
-        normal = np.array([NormalDist().inv_cdf(p) for p in (ranks + 0.5) / values.size])
-        (line,) = against.plot(normal, sd * normal, "--", color=style.accent(against), lw=1.3)
-        against.plot(normal, values[ranks], ".", color=color, markersize=5, markeredgewidth=0)
-        numbers = {"normal quantile": normal, name: values[ranks]}
-        Readout.of(against).add(Points(normal, values[ranks], {}, numbers))
-        style.legend(against, [("normal noise", line)])
-        style.name_axes(against, "normal quantile", "")
+        style.name_axes(along, x_name, trace.quantity)
+        draw_quantiles(against, kept, sd, trace.quantity)
+        against.set_ylabel("")
         Readout.of(along).fit_view()
+
+    def _describe(self, selection: Selection, result: Any) -> str:
+        trace, dropped = self._read(selection, result)
+        if not (kept := trace.y[~dropped]).any():
+            return markup.cards([("residuals", _NONE)])
+        z = pd.Series(kept / _robust_sd(kept))
+        expected = 2 * NormalDist().cdf(-3) * z.size
+        far = f"{(z.abs() > 3).sum():,} ({expected:,.1f} if normal)"
+        return markup.cards(
+            [
+                ("residuals, without the dropped" if dropped.any() else "residuals", f"{z.size:,}"),
+                ("beyond 3 standard deviations", far),
+                ("skewness", f"{z.skew():z.2f}"),
+                ("excess kurtosis", f"{z.kurt():z.2f}"),
+            ]
+        )
 
 
 def _robust_sd(values: np.ndarray) -> float:
     return float(np.quantile(np.abs(values), 0.6827)) or float(values.std()) or 1.0
-
-
-def _finite(result: Any) -> np.ndarray:
-    values = result.to_numpy().ravel()
-    return values[np.isfinite(values)]
-
-
-def _ranks_to_draw(count: int) -> np.ndarray:
-    """Every rank in the tails, and enough between them."""
-    tail = np.geomspace(1, count, 300).round().astype(int) - 1
-    return np.unique([tail, count - 1 - tail, np.linspace(0, count - 1, 300).astype(int)])
-
-
-def _describe_residuals(result: Any) -> list[tuple[str, str]]:
-    values = _finite(result)
-    if not values.any():
-        return [("residuals", "none: there is no noise, or too little data")]
-    z = pd.Series(values / _robust_sd(values))
-    expected = 2 * NormalDist().cdf(-3) * z.size
-    return [
-        ("residuals", f"{z.size:,}"),
-        ("beyond 3 standard deviations", f"{(z.abs() > 3).sum():,} ({expected:,.1f} if normal)"),
-        ("skewness", f"{z.skew():z.2f}"),
-        ("excess kurtosis", f"{z.kurt():z.2f}"),
-    ]
-
-
-def _holding(selection: Selection, rows: Any) -> Selection:
-    """The same x and members, with a row result in place of the values."""
-    data, axes = selection.data, {k: v for k, v in selection.axes.items() if k == "group"}
-    if isinstance(data, pd.DataFrame):
-        rows = pd.DataFrame(rows).copy()
-        if "value" in selection.axes and rows.shape[1] == 1:
-            rows.columns = [axes.setdefault("value", "(residual)")]
-        for name in (selection.dim, axes.get("group")):
-            if name is not None and name in list(data.columns):
-                rows[name] = data[name].array
-    return replace(selection, data=rows, axes=axes)

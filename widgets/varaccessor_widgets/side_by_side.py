@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -9,66 +11,109 @@ import pandas as pd
 
 from varaccessor.plotting.band import BandPlot
 from varaccessor.plotting.rolling import RollingPlot
-from varaccessor.plotting.traces import key_text, read_traces, varying
+from varaccessor.plotting.style import figures
+from varaccessor.plotting.traces import Trace, key_text, quietly, varying
 from varaccessor.plotting.trend import TrendPlot
 from varaccessor_widgets import markup
-from varaccessor_widgets.calls import Call, Selection
-from varaccessor_widgets.controls import Changed, Choice, row, tagged
-from varaccessor_widgets.status import Status, Step
+from varaccessor_widgets.arguments import plain
+from varaccessor_widgets.board import Board, Job, Output, Plan
+from varaccessor_widgets.calls import Selection
+from varaccessor_widgets.controls import Choice, row
 from varaccessor_widgets.tabs import default_window
-from varaccessor_widgets.view import Drawing, View
+from varaccessor_widgets.view import WIDTH, Numbers, View, as_record, sd_interval, without_model
 
 _VIEWS = {"variance_band": "band", "trend_band": "trend", "rolling_variance": "rolling noise"}
-_PLOTS: dict[str, Any] = {
-    "variance_band": BandPlot,
-    "trend_band": TrendPlot,
-    "rolling_variance": RollingPlot,
-}
-_PAGE, _COLUMNS, _MOST_LABELS = 12, 3, 10_000
-_FIELDS = ("variance", "lower", "upper", "nobs")
+_PAGE, _MOST_COLUMNS, _MOST_LABELS = 12, 4, 10_000
 
 
 class SideBySide(View):
-    def __init__(self, status: Status, changed: Changed) -> None:
-        self._view = Choice("view", changed).offer(_VIEWS, _VIEWS.values())
-        self._page = Choice("labels", changed, "page")
-        self._table = Step("Estimating", status, tagged(widgets.HTML(), "by-table"))
-        self._result = Step("Fitting every label", status, row([]))
-        self._drawing = Drawing("labels side by side", status, "side-by-side", (9.4, 4.0))
+    def __init__(self, board: Board) -> None:
+        super().__init__(board)
+        self._view = Choice("view", board.changed).offer(_VIEWS, _VIEWS.values())
+        self._page = Choice("labels", board.changed, "page").offer([0])
+        self._result, self._traces = Output(), Output()
+        self._table = self.add(Numbers("by-table"))
+        self._picture = self.picture("side-by-side", "labels side by side", (WIDTH, 3.6))
         controls = row([self._view.widget, self._page.widget])
-        parts = [row([self._drawing.widget]), self._table.widget, self._result.widget]
-        self.widget = widgets.VBox([controls, *parts])
-        self._options: dict[str, Any] = {}
+        self.widget = widgets.VBox([controls, row([self._picture.widget]), self._table.widget])
 
-    def call(self, selection: Selection) -> Call:
-        self.takes_model = self._view.value != "rolling_variance"
-        rolling = {"window": default_window(selection), "center": True}
-        self._options = selection.model if self.takes_model else rolling
-        return selection.call(self._view.value, **self._options)
+    def plan(self, selection: Selection) -> Plan:
+        view, remark = self._view.value, ""
+        if view == "rolling_variance":
+            call = selection.unmodelled(view, **_window(selection))
+            remark = without_model(selection, "The rolling noise")
+        else:
+            call = selection.fit.then(view)
+        is_own = selection.estimates_by_differences
+        estimate = selection.modelled("estimate") if is_own else selection.fit.then("estimate")
+        result = Job(self._result, call.text, "Fitting every label", call.run)
+        split = partial(self._split, selection)
+        jobs = [
+            result,
+            Job(self._traces, selection.fit.text, "Sorting the labels", split, replans=True),
+            self._picture.job((call.text, self._page.value), partial(self._paint, selection)),
+            self._table.job("Estimating", estimate, self._tabulate, self._page.value),
+        ]
+        return Plan([call.text, estimate.text], result, jobs, remark)
 
-    def render(self, selection: Selection, call: Call) -> Any:
-        result = self._result.run(call.text, call.run)
-        traces = read_traces(selection.data, selection.request, _MOST_LABELS)
+    def _split(self, selection: Selection) -> list[Trace]:
+        traces = selection.traces(_MOST_LABELS)
         firsts = range(0, len(traces), _PAGE)
         self._page.offer(firsts, [f"{i + 1} to {min(i + _PAGE, len(traces))}" for i in firsts])
-        shown, key = traces[self._page.value :][:_PAGE], (call.text, self._page.value)
-        self._drawing.draw(key, lambda figure: self._paint(figure, shown))
-        self._table.run(
-            key, lambda: self._tabulate(shown, selection.model if self.takes_model else {})
-        )
-        return result
+        return traces
 
-    def _paint(self, figure: Any, traces: list[Any]) -> None:
-        rows, plot = -(-len(traces) // _COLUMNS), _PLOTS[self._view.value]
-        figure.set_figheight(0.9 + rows * (3.3 if plot is BandPlot and rows < 3 else 2.2))
-        plot(**self._options).side_by_side(figure, traces, (rows, min(_COLUMNS, len(traces))))
+    @property
+    def _shown(self) -> list[Trace]:
+        return self._traces.value[self._page.value :][:_PAGE]
 
-    def _tabulate(self, traces: list[Any], model: dict[str, Any]) -> None:
-        names, rows = varying(traces), []
-        for trace in traces:
-            try:
-                record = trace.consult("estimate", **model)
-            except ValueError:
-                record = pd.Series(float("nan"), _FIELDS)
-            rows.append([key_text(trace.key, names), *(markup.number(record[f]) for f in _FIELDS)])
-        self._table.widget.value = markup.table(["estimate()", *_FIELDS], rows)
+    def _paint(self, selection: Selection, figure: Any) -> None:
+        view, traces = self._view.value, self._shown
+        plot: Any
+        if view == "rolling_variance":
+            plot, known = RollingPlot(**_window(selection)), {view: self._result.value}
+            traces = [replace(trace, known=known) for trace in traces]
+        else:
+            plot = (BandPlot if view == "variance_band" else TrendPlot)(
+                **plain(selection.whole_model)
+            )
+            key = selection.fit.text, self._page.value
+            traces = selection.memo.get(key, lambda: [_fitted(selection, t) for t in traces])
+        rows = -(-len(traces) // _MOST_COLUMNS)
+        figure.set_figheight(0.8 + rows * (2.7 if view == "variance_band" else 2.0))
+        with quietly():  # the result has warned of every label
+            plot.side_by_side(figure, traces, (rows, -(-len(traces) // rows)))
+
+    def _tabulate(self, result: Any) -> str:
+        names, rows = varying(self._shown), []
+        for trace in self._shown:
+            record, quantity = _record_of(result, trace), trace.quantity
+            rows.append(
+                [
+                    key_text(trace.key, names or trace.key),
+                    figures(record["sd"], quantity.units),
+                    sd_interval(record, quantity.units),
+                    figures(record["variance"], quantity.variance.units),
+                    f"{record['nobs']:,.0f}",
+                ]
+            )
+        return markup.table(["", "noise (sd)", "95% interval", "variance", "readings"], rows)
+
+
+def _window(selection: Selection) -> dict[str, Any]:
+    return {"window": default_window(selection), "center": True}
+
+
+def _fitted(selection: Selection, trace: Trace) -> Trace:
+    """A label that cannot be fitted is left for the plot to pass over."""
+    try:
+        with quietly():
+            return replace(trace, fit=trace.fitted(selection.whole_model))
+    except ValueError:
+        return trace
+
+
+def _record_of(result: Any, trace: Trace) -> pd.Series:
+    labels = tuple(trace.key.values())
+    if isinstance(result, pd.DataFrame):
+        return result.loc[labels if len(labels) > 1 else labels[0]]
+    return as_record(result.sel(trace.key))

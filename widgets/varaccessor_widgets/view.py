@@ -4,98 +4,104 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, TypeVar
 
 import ipywidgets as widgets
-import numpy as np
+import pandas as pd
 
+from varaccessor.plotting.traces import as_table
 from varaccessor.stats import catalog
 from varaccessor_widgets import markup
+from varaccessor_widgets.arguments import keywords
+from varaccessor_widgets.board import Board, Job, Output, Plan
 from varaccessor_widgets.calls import Call, Selection
 from varaccessor_widgets.controls import Choice, tagged
 from varaccessor_widgets.picture import Picture
-from varaccessor_widgets.status import Status, Step
 
 ESTIMATORS = tuple(dict.fromkeys(("auto", "gsj", *catalog.COMPARED_WITH_GROUP, *catalog.NAMES)))
+WIDTH = 9.6
+"""Of the pictures in a row together, in inches."""
+AnyOutput = TypeVar("AnyOutput", bound=Output)
 
 
 class View(ABC):
     widget: Any
-    footnote = ""
-    """A further line of code, for a second thing on the screen."""
-    takes_model = True
-    method: Choice | None = None
-    """The control of the estimator, if the view has one."""
+
+    def __init__(self, board: Board) -> None:
+        self.board = board
+        self.outputs: list[Output] = []
+        self.controls: dict[str, Any] = {}
+        """Those that a warning's advice may set, by their keyword."""
 
     def use_default_method(self) -> None:
-        if self.method is not None:
-            self.method.start_at("auto")
+        if "method" in self.controls:
+            self.controls["method"].start_at(None)
 
     @abstractmethod
-    def call(self, selection: Selection) -> Call:
-        """Fit the controls to the data, and say what they now ask for."""
+    def plan(self, selection: Selection) -> Plan:
+        """Fit the controls to the data, and say what they now ask for. Computes nothing."""
 
-    @abstractmethod
-    def render(self, selection: Selection, call: Call) -> Any:
-        """Bring the screen up to date, and return the call's result; None if it fails."""
+    def add(self, output: AnyOutput) -> AnyOutput:
+        self.outputs.append(output)
+        return output
+
+    def picture(self, tag: str, name: str, size: tuple[float, float]) -> Picture:
+        return self.add(Picture(tag, name, self.board, size))
 
 
-class Numbers(Step):
-    """A result, shown as a row of figures."""
+class Numbers(Output):
+    """A result in figures."""
 
-    def __init__(self, task: str, status: Status, tag: str) -> None:
-        super().__init__(task, status, tagged(widgets.HTML(), tag))
+    def __init__(self, tag: str) -> None:
+        super().__init__(tagged(widgets.HTML(), tag))
 
-    def compute(
-        self, call: Call, describe: Callable[[Any], list[tuple[str, str]]], beside: str = ""
-    ) -> Any:
-        """``beside`` is any other call that the description depends on."""
+    def job(
+        self, task: str, call: Call, describe: Callable[[Any], str], beside: Hashable = None
+    ) -> Job:
+        """``describe`` gives the HTML. ``beside`` is whatever else it depends on."""
 
         def work() -> Any:
             result = call.run()
-            # Left lazy, it would be computed again for each figure that is read from it.
-            result = result.compute() if hasattr(type(result), "compute") else result
-            self.widget.value = markup.cards(describe(result))
+            self.widget.value = describe(result)
             return result
 
-        return self.run((call.text, beside), work)
+        return Job(self, (call.text, beside), task, work)
 
 
-class Drawing(Step):
-    """A picture, drawn afresh when its key changes."""
-
-    def __init__(self, name: str, status: Status, tag: str, size: tuple[float, float]) -> None:
-        self.picture = Picture(tag, name, status, size)
-        super().__init__(f"Drawing the {name}", status, self.picture.widget)
-
-    def draw(self, key: Hashable, paint: Callable[[Any], Any]) -> None:
-        def work() -> None:
-            with self.picture.drawing() as figure:
-                paint(figure)
-            self.picture.publish()
-
-        self.run((key, self._status.dark), work)
+def level_of(choice: Choice) -> dict[str, Any]:
+    return {} if choice.value == 0.95 else {"confidence_level": choice.value}
 
 
-def scalar(record: Any, name: str) -> Any:
-    """One field of a record, whether pandas or xarray holds it."""
-    value = record[name]
-    return value.to_numpy().item() if hasattr(value, "to_numpy") else value
+def as_record(record: Any) -> pd.Series:
+    """One series' record, whether pandas or xarray holds it."""
+    if isinstance(record, pd.Series):
+        return record
+    return pd.Series({name: field.to_numpy().item() for name, field in record.items()})
 
 
-def describe_test(test: Any, band: Any) -> list[tuple[str, str]]:
+def sd_interval(record: pd.Series, units: str) -> str:
+    return markup.span(max(record["lower"], 0) ** 0.5, max(record["upper"], 0) ** 0.5, units)
+
+
+def without_model(selection: Selection, subject: str) -> str:
+    """What to say of a view that takes no model, and is given the readings that it keeps."""
+    unused = {name: v for name, v in selection.departures.items() if name != "outliers"}
+    words = [f"{subject} cannot use {', '.join(keywords(unused))}."] * bool(unused)
+    words += ["The dropped readings are left out."] * ("outliers" in selection.departures)
+    return " ".join(words)
+
+
+def describe_test(test: Any, band: Any) -> tuple[str, str]:
     """The test weighs all of x at once and the band each part, so they can differ. Say so."""
-    pvalue = scalar(test, "pvalue")
+    pvalue = as_record(test)["pvalue"]
     if not pvalue >= 0:
-        return [("test of constant variance", "n/a")]
-    variance, lower, upper = (band[name].to_numpy() for name in ("variance", "lower", "upper"))
-    level = np.nanmean(variance)
-    leaves = bool(((lower > level) | (upper < level)).any())
+        return "test of constant variance", "n/a"
+    variance, lower, upper = (as_table(band)[name] for name in ("variance", "lower", "upper"))
+    leaves = bool(((lower > variance.mean()) | (upper < variance.mean())).any())
     verdict = {
         (True, True): "the noise changes",
         (True, False): "a change, too slight for the band to place",
         (False, True): "no broad change; the band shows a local one",
         (False, False): "no clear change",
     }[bool(pvalue < 0.05), leaves]
-    shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
-    return [("test of constant variance", f"{shown}: {verdict}")]
+    return "test of constant variance", f"{markup.pvalue(pvalue)}: {verdict}"

@@ -16,7 +16,8 @@ function render({ model, el }) {
   const save = part(tools, "button", "save", "Save");
   const image = () => el.closest(".diffvar-picture")?.querySelector("img");
   const place = (element, x, y) => Object.assign(element.style, { left: `${100 * x}%`, top: `${100 * y}%` });
-  let start = null, latest = null, asked = 0, inside = false;
+  const isLive = () => model.get("live") && !el.closest(".diffvar-waiting, .jupyter-widgets-disconnected");
+  let start = null, latest = null, asked = 0, inside = null;
 
   function where(event) {
     const box = surface.getBoundingClientRect();
@@ -26,13 +27,13 @@ function render({ model, el }) {
 
   // One question at a time, so that a busy kernel gets no queue.
   function ask() {
-    if (!latest || Date.now() - asked < 2000) return;
+    if (!latest || !isLive() || Date.now() - asked < 2000) return;
     model.send({ kind: "hover", at: latest });
     [latest, asked] = [null, Date.now()];
   }
   model.on("msg:custom", ({ text, at }) => {
     asked = 0;
-    tip.hidden = dot.hidden = !(text && inside);
+    tip.hidden = dot.hidden = !(text && inside && isLive());
     if (text) {
       tip.textContent = text;
       place(dot, ...at);
@@ -43,13 +44,13 @@ function render({ model, el }) {
   });
 
   surface.addEventListener("pointerdown", (event) => {
-    if (event.button !== 0) return;
+    if (event.button !== 0 || !isLive()) return;
     start = { at: where(event), pixel: event.clientX };
     surface.setPointerCapture(event.pointerId);
     event.preventDefault();
   });
   surface.addEventListener("pointermove", (event) => {
-    [latest, inside] = [where(event), true];
+    latest = inside = where(event);
     if (!dragged(event)) return ask();
     const [x, y] = latest, [x0, y0] = start.at, both = model.get("zooms") === "xy";
     place(range, Math.min(x, x0), both ? Math.min(y, y0) : 0);
@@ -60,27 +61,35 @@ function render({ model, el }) {
   });
   surface.addEventListener("pointerup", (event) => {
     if (start) model.send({ kind: dragged(event) ? "drag" : "click", at: start.at, to: where(event) });
+    if (start) el.dispatchEvent(new Event("change", { bubbles: true }));
     [start, range.hidden] = [null, true];
   });
   surface.addEventListener("pointercancel", () => ([start, range.hidden] = [null, true]));
   surface.addEventListener("pointerleave", () => {
-    [latest, inside, tip.hidden, dot.hidden] = [null, false, true, true];
+    [latest, inside, tip.hidden, dot.hidden] = [null, null, true, true];
   });
   surface.addEventListener("dblclick", () => model.send({ kind: "reset" }));
   reset.addEventListener("click", () => model.send({ kind: "reset" }));
   save.addEventListener("click", () => {
+    if (!isLive()) return;
     const name = `${model.get("name").replaceAll(" ", "-")}.png`;
     Object.assign(document.createElement("a"), { href: image().src, download: name }).click();
   });
 
   function follow() {
     reset.hidden = !model.get("zoomed");
+    save.disabled = reset.disabled = !model.get("live");
     save.setAttribute("aria-label", `Save the ${model.get("name")}`);
     image()?.setAttribute("alt", model.get("name"));
   }
   tip.setAttribute("role", "status");
   range.hidden = dot.hidden = tip.hidden = true;
-  model.on("change:zoomed", follow);
+  // A tip belongs to the picture that it was read from.
+  model.on("change:zoomed change:live", () => {
+    [latest, tip.hidden, dot.hidden] = [inside, true, true];
+    follow();
+    ask();
+  });
   el.addEventListener("pointerenter", follow);
   follow();
   setTimeout(follow, 300); // the picture beside this may be drawn later

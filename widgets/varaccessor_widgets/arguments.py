@@ -1,0 +1,113 @@
+"""The arguments of a call: as the user would type them, and as the accessor takes them."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varaccessor.labels.keys import as_keys, is_name
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """An argument that no control could spell, such as an array, and the code for it."""
+
+    value: Any
+    text: str
+    is_unnamed: bool = False
+    """Whether that code is only a stand-in, as the notebook has no name for it."""
+
+    @classmethod
+    def of(cls, value: Any, stand_in: str) -> Given:
+        text = name_in_notebook(value) or _grouper_text(value)
+        return cls(value, text or stand_in, text is None)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def given_keys(
+    argument: str, given: Any, sizes: Collection[int], is_known: Callable[[Any], bool]
+) -> list[Any]:
+    """``by`` or ``group`` as a list of names and of ``Given`` labels."""
+    keys = as_keys(given, sizes, is_known)
+    return [
+        key
+        if is_name(key) and not callable(key)
+        else Given.of(key, argument if len(keys) == 1 else f"{argument}[{place}]")
+        for place, key in enumerate(keys)
+    ]
+
+
+def one_key(keys: list[Any]) -> Any:
+    """Several keys as one choice."""
+    if len(keys) < 2:
+        return keys[0] if keys else None
+    return Given(plain(keys), literal(keys), any(getattr(key, "is_unnamed", False) for key in keys))
+
+
+def plain(value: Any) -> Any:
+    """With each ``Given`` replaced by what was given."""
+    if isinstance(value, dict):
+        return {name: plain(one) for name, one in value.items()}
+    if isinstance(value, list):
+        return [plain(one) for one in value]
+    return value.value if isinstance(value, Given) else value
+
+
+def literal(value: Any) -> str:
+    """A name or an option as the user would type it."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = pd.Index([value])[0]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Given):
+        return value.text
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list):
+        return f"[{', '.join(map(literal, value))}]"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(literal, value))}{',' * (len(value) == 1)})"
+    return f"pd.{value!r}" if type(value).__module__.startswith("pandas") else repr(value)
+
+
+def keywords(arguments: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={literal(value)}" for name, value in arguments.items()]
+
+
+def as_list(names: Any) -> list[Any]:
+    return [] if names is None else names if isinstance(names, list) else [names]
+
+
+def check_names(argument: str, names: Iterable[Any], choices: Iterable[Hashable]) -> None:
+    known = [choice for choice in dict.fromkeys(choices) if choice is not None]
+    for name in names:
+        if name is None or isinstance(name, Given) or (is_name(name) and name in known):
+            continue
+        listed = ", ".join(map(repr, known[:30])) + ", …" * (len(known) > 30)
+        advice = f"Choose from {listed}." if known else "There are no names to choose from."
+        raise ValueError(f"Unknown {argument}={name!r}. {advice}")
+
+
+def name_in_notebook(value: Any) -> str | None:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    variables = {} if shell is None else shell.user_ns
+    return next((n for n, v in variables.items() if v is value and not n.startswith("_")), None)
+
+
+def _grouper_text(value: Any) -> str | None:
+    """Only of a grouper that its key, level and frequency describe in full."""
+    if not isinstance(value, pd.Grouper):
+        return None
+    parts = {"key": value.key, "level": value.level, "freq": getattr(value.freq, "freqstr", None)}
+    parts = {name: part for name, part in parts.items() if part is not None}
+    if repr(pd.Grouper(**parts)) != repr(value) or getattr(value, "offset", None) is not None:
+        return None
+    return f"pd.Grouper({', '.join(keywords(parts))})"
