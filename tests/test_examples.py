@@ -52,6 +52,7 @@ def test_docstring(test):
 def test_page(page):
     """The blocks share one namespace, and those with prompts must print what the page shows."""
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    assert len(BLOCK.findall(text)) == text.count("```py"), "a block of Python would not be run"
     for block in BLOCK.findall(text):
         if block.startswith(">>>"):
             test = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
