@@ -12,7 +12,8 @@ warnings.simplefilter("ignore", varaccessor.DiffvarWarning)
 
 flow, cube = varaccessor.datasets.nile(), varaccessor.datasets.synthetic_cube()
 trials = varaccessor.datasets.synthetic_trials().set_index(["subject", "day"])["response"]
-needed = {"rolling_variance": {"window": 9}, "cov": {"other": trials}, "corr": {"other": trials}}
+needed = {"rolling_variance": {"window": 9}}
+needed |= {name: {"other": trials} for name in ("cov", "corr", "variance_ratio")}
 
 for name in dir(trials.diffvar):
     if not name.startswith("_") and name != "plot":

@@ -1,6 +1,6 @@
 """Variance components, ratios of variances, and covariances under the model.
 
-python -m benchmarks.comparisons [components|mixed|ratio|pairing|covariance] [runs]
+python -m benchmarks.comparisons [components|mixed|ratio|covariance] [runs]
 """
 
 import sys
@@ -133,11 +133,117 @@ def mixed(runs: int) -> Iterator[Row]:
         }
 
 
+@dataclass(frozen=True)
+class Pair:
+    """Two series of equal noise variance, with a share of it in common."""
+
+    rows: int
+    noise: str
+    shared: float = 0.0
+    own_noise: str = ""
+    """Of the part that they do not share, if that is of another kind."""
+    trends: tuple[str, str] = ("warm", "warm")
+    shift: int = 0
+    trend: str = "smooth"
+    is_correlated: bool = True
+
+    def __str__(self) -> str:
+        notes = {
+            f"{self.shared:.0%} shared": self.shared,
+            f"the rest {self.own_noise}": self.own_noise,
+            f"{self.shift} rows apart": self.shift,
+            f"trend={self.trend!r}": self.trend != "smooth",
+            "noise='independent'": not self.is_correlated,
+        }
+        parts = f"{self.rows} rows", f"noise {self.noise}", " and ".join(dict.fromkeys(self.trends))
+        return ", ".join([*parts, *(text for text, holds in notes.items() if holds)])
+
+    def draw(self, rng: np.random.Generator, runs: int) -> list[xr.DataArray]:
+        x, sides = np.arange(self.rows + self.shift), []
+        common = self.shared**0.5 * ALL_NOISES[self.noise](rng, x.size, runs)
+        for trend, first in zip(self.trends, (0, self.shift), strict=True):
+            own = (1 - self.shared) ** 0.5 * ALL_NOISES[self.own_noise or self.noise](
+                rng, x.size, runs
+            )
+            y = xr.DataArray(common + own, {"x": x}, ("x", "run"))[first:][: self.rows]
+            sides.append(y + ALL_TRENDS[trend](np.linspace(0, 1, self.rows))[:, None])
+        return sides
+
+    def ratio(self, one: xr.DataArray, other: xr.DataArray) -> xr.Dataset:
+        noise = "correlated" if self.is_correlated else "independent"
+        return one.diffvar.variance_ratio(
+            "x", other=other, noise=noise, trend=self.trend, progress=False
+        )
+
+
+FLAT = "flat", "flat"
+PAIRS = (
+    Pair(100, "0"),
+    Pair(100, "0.6"),
+    Pair(200, "t5"),
+    Pair(200, "0.8", shift=200),
+    Pair(100, "0", 0.8),
+    Pair(100, "0.6", 0.8),
+    Pair(200, "t5", 0.8),
+    Pair(200, "0.6", 0.95, trends=("warm", "flat")),
+    Pair(200, "0.8", 0.8, "0"),
+    Pair(200, "0", 0.8, "0.8"),
+    Pair(100, "0.6", 0.8, trends=FLAT, trend="linear"),
+    Pair(60, "0", 0.8, is_correlated=False),
+)
+HELD_OUT_PAIRS = (
+    Pair(150, "arma", trends=("decay", "hump")),
+    Pair(150, "skewed", shift=150, trends=("pause", "pause")),
+    Pair(50, "-0.4", trends=("decay", "decay")),
+    Pair(300, "three scales", 0.8, trends=("pause", "pause")),
+    Pair(150, "box", 0.9, trends=("hump", "decay")),
+    Pair(150, "skewed", 0.8, "ar3", ("decay", "decay")),
+    Pair(150, "ar3", 0.9, shift=50, trends=("pause", "pause")),
+)
+
+
+def ratio(runs: int) -> Iterator[Row]:
+    """The test's size, and the interval's width beside that for the same series, unpaired."""
+    for seed, pair in enumerate(PAIRS + HELD_OUT_PAIRS):
+        one, other = pair.draw(np.random.default_rng(seed), runs)
+        result = pair.ratio(one, other)
+        row: Row = {"model": str(pair), "held out": pair in HELD_OUT_PAIRS}
+        row["size"] = float((result["pvalue"] < 0.05).mean())
+        if pair.shared:
+            some = {"run": slice(runs // 10)}
+            apart = pair.ratio(one[some], other[some].assign_coords(x=other["x"] + 2 * pair.rows))
+            row["narrower by"] = 1 - _log_width(result[some]) / _log_width(apart)
+        yield row
+
+
+def covariance(runs: int) -> Iterator[Row]:
+    """The mean correlation of a pair that shares 60% of its noise, and the diagonal's error."""
+    for seed, (noise, own) in enumerate([("0.6", ""), ("0.8", "0"), ("arma", "-0.4")]):
+        pair = Pair(200, noise, 0.6, own, ("warm", "decay"))
+        both = xr.concat(pair.draw(np.random.default_rng(seed), runs), "side")
+        modelled = both.diffvar.cov("x", between="side", noise="correlated")
+        variance = both[0].diffvar.estimate("x", noise="correlated")["variance"]
+        first, second, crossed = (
+            modelled.isel(side=i, side_2=j) for i, j in ((0, 0), (1, 1), (0, 1))
+        )
+        yield {
+            "model": str(pair),
+            "cov": float(crossed.mean()),
+            "corr": float((crossed / np.sqrt(first * second)).mean()),
+            "default corr": float(both[0].diffvar.corr("x", other=both[1]).mean()),
+            "diagonal's error": float(abs(first / variance - 1).max()),
+        }
+
+
+def _log_width(result: xr.Dataset) -> float:
+    return float(np.log(result["upper"] / result["lower"]).mean())
+
+
 def _covered(result: xr.Dataset, truth: float) -> float:
     return float(((result["lower"] <= truth) & (truth <= result["upper"])).mean())
 
 
-STUDIES = {study.__name__: study for study in (components, mixed)}
+STUDIES = {study.__name__: study for study in (components, mixed, ratio, covariance)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", varaccessor.DiffvarWarning)

@@ -55,13 +55,22 @@ METHODS = {
     "variance_components": (
         "noise='independent', trend='smooth', outliers='keep', confidence_level=0.95, progress=True"
     ),
+    "variance_ratio": (
+        "other=None, noise='correlated', trend='smooth', outliers='keep', confidence_level=0.95, "
+        "progress=True"
+    ),
     "cov": "between=None, other=None",
     "corr": "between=None, other=None",
 }
 TERMS = "period=None, covariates=None, breaks=None, variance_period=None"
 GAINED = {
     **dict.fromkeys(["estimate", "snr", "standardize", "detrend"], TERMS),
-    **dict.fromkeys(["fit", "slope", "change_points", "variance_components"], TERMS),
+    **dict.fromkeys(
+        ["fit", "slope", "change_points", "variance_components", "variance_ratio"], TERMS
+    ),
+    **dict.fromkeys(
+        ["cov", "corr"], f"noise='independent', trend='smooth', outliers='keep', {TERMS}"
+    ),
     **dict.fromkeys(
         ["variance_band", "variance_function", "homoscedasticity_test"], f"{TERMS}, against=None"
     ),

@@ -1,10 +1,13 @@
 """How the noise of one series goes with that of another."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 from varaccessor.accessor.base import Base, Keys, Names, documented
+from varaccessor.accessor.model import Arguments
 from varaccessor.labels.request import Request
+from varaccessor.stats import dispatch
 from varaccessor.stats.serial import covariance
 
 
@@ -19,6 +22,13 @@ class Covariance(Base):
         value: Names = None,
         between: Hashable = None,
         other: Any = None,
+        noise: str = "independent",
+        period: Any = None,
+        trend: Any = "smooth",
+        outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
     ) -> Any:
         """The covariance of the series' noise, which their trends do not enter.
 
@@ -26,10 +36,15 @@ class Covariance(Base):
         Rows that any series lacks are dropped first, which keeps the matrix unbiased and positive
         semidefinite. Under autocorrelation it describes the noise's fast part.
 
+        With any of the model's arguments, each series is fitted on its own rows. The diagonal is
+        then the variance that ``estimate`` gives for the same arguments, and the correlations are
+        those of the residuals in the rows that all have.
+
         Parameters
         ----------
         {axes}
         {partners}
+        {model}
 
         Returns
         -------
@@ -45,7 +60,8 @@ class Covariance(Base):
         2.0
         """
         request = Request(dim, group, by, value, between=between, other=other)
-        return self._run(covariance.cov(), request)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
+        return self._matrices("cov", request, model)
 
     @documented
     def corr(
@@ -57,6 +73,13 @@ class Covariance(Base):
         value: Names = None,
         between: Hashable = None,
         other: Any = None,
+        noise: str = "independent",
+        period: Any = None,
+        trend: Any = "smooth",
+        outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
     ) -> Any:
         """The correlation of the series' noise, which shared trends cannot fake.
 
@@ -66,6 +89,7 @@ class Covariance(Base):
         ----------
         {axes}
         {partners}
+        {model}
 
         Returns
         -------
@@ -83,4 +107,13 @@ class Covariance(Base):
         True
         """
         request = Request(dim, group, by, value, between=between, other=other)
-        return self._run(covariance.corr(), request)
+        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
+        return self._matrices("corr", request, model)
+
+    def _matrices(self, name: str, request: Request, model: Arguments) -> Any:
+        if not model.given():
+            return self._run(getattr(covariance, name)(), request)
+        request = replace(request, given_covariates=model.covariates, progress=True)
+        partners = {"between": request.between, "other": request.other}
+        call, request = self._bind(name, request, model, **partners)
+        return self._run(dispatch.factory("model.comparisons.matrices")(call), request)

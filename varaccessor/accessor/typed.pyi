@@ -169,6 +169,7 @@ class Typed(Generic[Container]):
     snr = number(_real.snr)
     estimate = record(_real.estimate)
     slope = record(_real.slope)
+    variance_ratio = record(_real.variance_ratio)
     correlated = record(_real.correlated)
     homoscedasticity_test = record(_real.homoscedasticity_test)
     variance_function = curve_or_rows(_real.variance_function)

@@ -136,16 +136,16 @@ def _over_blocks(
 def _whole(plan: Plan, data: Array, covariates: list[Array], output_bytes: int) -> Array:
     """Whole series. The cells' own covariates travel with them, along an axis before the core."""
     core = len(plan.core_shape)
-    if plan.task.joint:  # a set of cells stays in one block
-        return whole_series(data, core + 1, output_bytes * data.shape[-core - 1], plan.as_numbers)
+    whole = core + plan.task.joint  # a set of cells stays in one block
+    output_bytes *= prod(data.shape[-whole:-core])
     if not covariates:
-        return whole_series(data, core, output_bytes, plan.as_numbers)
+        return whole_series(data, whole, output_bytes, plan.as_numbers)
     y = data.map_blocks(partial(_floats, plan.as_numbers), meta=np.empty((0,) * data.ndim))
     spread = (
         dask.array.broadcast_to(_cut_like(one, y.chunks), y.shape, y.chunks) for one in covariates
     )
     together = dask.array.stack([y, *spread], axis=data.ndim - core)
-    return whole_series(together, core + 1, output_bytes, np.asarray)
+    return whole_series(together, whole + 1, output_bytes, np.asarray)
 
 
 def _floats(as_numbers: Callable[[Any], NDArray[Any]], block: Any) -> Floats:

@@ -77,6 +77,11 @@ def evaluate(
         reader = _Reader(task, design, prod(cells.shape), report, targets)
         pace.run([partial(reader.read_kept, *fit) for fit in cells.fits])
         return reader.outputs()
+    if task.joining is not None:
+        each = evaluate(task.joining.each, design, terms, cells, report, None, pace)
+        with np.errstate(all="ignore"):
+            joined = task.joining.join(len(task.index[1]), design, each, report)
+        return {field.name: np.array(joined[field.name], float) for field in task.outputs}
     if task.model is None:
         return run(task, design, cells, report, targets, **vars(pace))
     reader = _Reader(task, design, cells.cells.size, report, targets)

@@ -107,6 +107,15 @@ class Precondition:
     code: str = "too_few_points"
 
 
+@dataclass(frozen=True)
+class Joining:
+    """A task that is run on every cell, and what makes each set's result of its outputs."""
+
+    each: Task
+    join: Callable[[int, Design, dict[str, Floats], Report], Results]
+    """Given the size of a set first. Its results are by label, series and cell."""
+
+
 def _no_results(batch: Batch) -> Results:
     return {}
 
@@ -145,6 +154,8 @@ class Task:
     """
     model: Reading | None = None
     """What takes the place of ``compute`` for a statistic that is read from a fitted model."""
+    joining: Joining | None = None
+    """What takes the place of ``compute`` for a ``joint`` statistic of each cell's own model."""
     per: float | Duration | None = None
     """The length of x that a rate is for; None for one unit."""
     examines: bool = False

@@ -35,6 +35,8 @@ class Request:
     other: Any = None
     """With ``between``, what a covariance is of."""
     covariates: Covariates = field(default_factory=Covariates)
+    given_covariates: Any = None
+    """As the user gave them, for the rows of ``other``."""
     breaks: tuple[Any, ...] = ()
     """Labels of x."""
     has_cycles: bool = False

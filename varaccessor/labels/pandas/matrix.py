@@ -10,15 +10,18 @@ import pandas as pd
 
 from varaccessor._typing import Floats
 from varaccessor.engine.cube import Cube
+from varaccessor.engine.readings import Pace, evaluate
 from varaccessor.engine.report import Report
-from varaccessor.engine.run import EMPTY, run
+from varaccessor.engine.run import EMPTY
 from varaccessor.engine.task import Task
 from varaccessor.labels import values
 from varaccessor.labels.axis import check_matrix
 from varaccessor.labels.missing import Missing
 from varaccessor.labels.pandas.input import PandasInput, read_pandas
-from varaccessor.labels.pandas.output import Entries, one_field
+from varaccessor.labels.pandas.output import Entries, one_field, table
+from varaccessor.labels.pandas.pairs import read_pairs
 from varaccessor.labels.request import Request
+from varaccessor.labels.terms import terms_of
 
 
 def pandas_matrix(obj: pd.Series | pd.DataFrame, task: Task, request: Request) -> Any:
@@ -33,10 +36,14 @@ def pandas_matrix(obj: pd.Series | pd.DataFrame, task: Task, request: Request) -
         raise ValueError(f"One series has no {name}() alone. Give a second one: {name}(other=...).")
     if not source.layout.axis.raw.size:
         report.fail(EMPTY)
-    if request.other is None:
+    if request.other is not None and task.joining is not None:
+        result = _beside_other(obj, source, task, request, report)
+    elif request.other is None:
         assert source.variables is not None
         check_matrix(len(source.data), source.n_labels)
-        matrices = _run(task, source, source.data, len(source.data), source.enrol(report))
+        matrices = _run(task, source, request, source.data, len(source.data), source.enrol(report))[
+            name
+        ]
         entries = Entries.crossed(source.n_labels, source.variables.to_flat_index())
         result = one_field(source, entries, {name: np.concatenate(matrices.swapaxes(0, 1))})
         if source.by is None:
@@ -44,19 +51,40 @@ def pandas_matrix(obj: pd.Series | pd.DataFrame, task: Task, request: Request) -
     else:
         other = np.resize(_aligned(request.other, obj), source.data.shape[1])
         pairs = np.stack(np.broadcast_arrays(source.data, other), axis=1).reshape(-1, other.size)
-        matrices = _run(task, source, pairs, 2, _enrol_pairs(source, report))
+        matrices = _run(task, source, request, pairs, 2, _enrol_pairs(source, report))[name]
         entries = Entries(np.arange(source.n_labels))
         result = one_field(source, entries, {name: matrices[1, :, ::2]})
+    if request.attrs and not isinstance(result, float):
+        result.attrs = dict(request.attrs)
     report.raise_errors()
     report.warn()
     return result
 
 
-def _run(task: Task, source: PandasInput, data: np.ndarray, size: int, report: Report) -> Floats:
+def _beside_other(obj: Any, ours: PandasInput, task: Task, request: Request, report: Report) -> Any:
+    """Under a model, each of the two keeps all its own rows."""
+    layout, data, covariates = read_pairs(
+        obj, ours, request, report, same_units=len(task.fields) > 1
+    )
+    source = replace(ours, layout=layout, covariates=covariates)
+    matrices = _run(task, source, request, data, 2, _enrol_pairs(source, report))
+    found = {name: one[1, :, ::2] for name, one in matrices.items()}
+    return table(source, task, Entries(np.arange(source.n_labels)), found)
+
+
+def _run(
+    task: Task, source: PandasInput, request: Request, data: np.ndarray, size: int, report: Report
+) -> dict[str, Floats]:
     """By partner, ``by`` label and column."""
     task, layout = replace(task, index=("", tuple(range(size)))), source.layout
-    (matrices,) = run(task, layout.design, Cube.of(data, 1, layout.order), report).values()
-    return source.for_every_label(matrices)
+    terms = terms_of(layout, request, source.covariates)
+    terms, cube = (
+        terms.filled(source.covariates.awaited(), (len(data),)),
+        Cube.of(data, 1, layout.order),
+    )
+    pace = Pace(progress=request.progress or task.joining is None)
+    outputs = evaluate(task, layout.design, terms, cube, report, None, pace)
+    return {name: source.for_every_label(one) for name, one in outputs.items()}
 
 
 def _enrol_pairs(source: PandasInput, report: Report) -> Report:

@@ -13,15 +13,12 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
 from varaccessor.labels import metadata, values
 from varaccessor.labels.axis import check_matrix
-from varaccessor.labels.covariates import lazy_floats
-from varaccessor.labels.missing import Missing
 from varaccessor.labels.request import Request
-from varaccessor.labels.xarray.input import Core, Labelled, narrow, numbers, variables
+from varaccessor.labels.xarray.input import Core, Labelled, narrow, variables
 from varaccessor.labels.xarray.keys import dim_labels, stated_units
+from varaccessor.labels.xarray.pairs import PAIR, partner, plain, read_pairs
 from varaccessor.labels.xarray.source import apply_xarray
 from varaccessor.labels.xarray.tree import Node
-
-_PAIR = "operand"
 
 
 def xarray_matrix(obj: Labelled, task: Task, request: Request, node: Node | None) -> Labelled:
@@ -74,24 +71,40 @@ def _with_other(obj: Labelled, task: Task, request: Request, node: Node | None) 
     other, name = request.other, task.fields[0].name
     if request.between is not None:
         raise ValueError(f"Give between= or other=, not both: {name}(other=...).")
-    if not isinstance(other, xr.DataArray):
-        raise TypeError(f"other= takes a DataArray, not a {type(other).__name__}.")
+    takes_dataset = task.joining is not None
+    if takes_dataset and node is not None and isinstance(other, xr.DataTree):
+        other = _same_node(other, node)
+    if not isinstance(other, xr.DataArray) and not (
+        takes_dataset and isinstance(other, xr.Dataset)
+    ):
+        kinds = "a DataArray or a Dataset" if takes_dataset else "a DataArray"
+        raise TypeError(f"other= takes {kinds}, not a {type(other).__name__}.")
     core = Core.find(obj, request)
     if core.dim not in other.dims:
         raise ValueError(f"other= lacks the dimension {core.dim!r}, and so has no noise along it.")
-    obj, other = xr.align(obj, other, join="inner", copy=False)
-    if isinstance(obj, xr.Dataset):
-        pairs: Labelled = xr.Dataset({key: _pair(obj[key], other) for key in obj.data_vars})
+    if task.joining is not None:
+        pairs, covariates = read_pairs(obj, other, request, same_units=len(task.fields) > 1)
+        request = replace(request, covariates=covariates)
     else:
-        pairs = _pair(obj, other)
-    result = _between(pairs, task, request, _PAIR, node)
-    result = result.isel({_PAIR: 0, f"{_PAIR}_2": 1}, drop=True)
+        obj, other = xr.align(obj, other, join="inner", copy=False)
+        if isinstance(obj, xr.Dataset):
+            pairs = xr.Dataset({key: _pair(obj[key], other) for key in obj.data_vars})
+        else:
+            pairs = _pair(obj, other)
+    result = _between(pairs, task, request, PAIR, node)
+    result = result.isel({PAIR: 0, f"{PAIR}_2": 1}, drop=True)
     if task.fields[0].units:
         for key, array in result.items() if isinstance(result, xr.Dataset) else [(None, result)]:
             own = obj[key] if isinstance(obj, xr.Dataset) else obj
-            if units := metadata.product(stated_units(own), stated_units(other)):
+            if units := metadata.product(stated_units(own), stated_units(partner(other, key))):
                 array.attrs["units"] = units
     return result
+
+
+def _same_node(other: xr.DataTree, node: Node) -> xr.Dataset:
+    if node.path not in (one.relative_to(other) for one in other.subtree):
+        raise ValueError("other= lacks this node. Give it the data's nodes, or give a DataArray.")
+    return other[node.path].to_dataset()
 
 
 def _with_units(coordinate: xr.DataArray) -> dict[Hashable, Any]:
@@ -100,22 +113,15 @@ def _with_units(coordinate: xr.DataArray) -> dict[Hashable, Any]:
 
 
 def _pair(array: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
-    return _stacked([array, other], _PAIR, ["self", "other"]).rename(array.name)
+    return _stacked([array, other], PAIR, ["self", "other"]).rename(array.name)
 
 
 def _stacked(arrays: list[xr.DataArray], dim: str, labels: list[Any]) -> xr.DataArray:
     """Broadcast and join them, without their fill values, and with their units if those agree."""
-    plain = [xr.Variable(array.dims, _plain(array)) for array in arrays]
+    bare = [xr.Variable(array.dims, plain(array)) for array in arrays]
     sizes = {key: size for array in arrays for key, size in array.sizes.items()}
-    joined = xr.Variable.concat([one.set_dims(sizes).transpose(*sizes) for one in plain], dim)
+    joined = xr.Variable.concat([one.set_dims(sizes).transpose(*sizes) for one in bare], dim)
     if len(units := {stated_units(array) for array in arrays}) == 1 and None not in units:
         joined.attrs["units"] = units.pop()
     coords = {key: c for array in arrays[::-1] for key, c in array.coords.items()}
     return xr.DataArray(joined, coords).assign_coords({dim: labels})
-
-
-def _plain(array: xr.DataArray) -> Any:
-    data = numbers(array, array.dims)
-    if array.chunks is None:
-        return data
-    return lazy_floats(data, array.name, Missing.declared_by(array))

@@ -11,15 +11,18 @@ from varaccessor._typing import Bools
 from varaccessor.engine.design import Design
 from varaccessor.engine.report import Report
 from varaccessor.engine.sample import Points, Reading, Sample
-from varaccessor.engine.task import Field, Precondition, Results, Task
-from varaccessor.stats import options
+from varaccessor.engine.task import Field, Joining, Precondition, Results, Task
+from varaccessor.stats import dispatch, options
 from varaccessor.stats.diagnostics.call import Call
 from varaccessor.stats.model import findings, ragged
 from varaccessor.stats.model.preconditions import LEAST_DOF, leaves_residuals, preconditions
+from varaccessor.stats.model.readers import pairs
 from varaccessor.stats.model.readers.components import components, counted_rows
 from varaccessor.stats.model.spots import keep_rows
 from varaccessor.stats.model.state import State
-from varaccessor.stats.model.tasks import Fitted, counting_outliers
+from varaccessor.stats.model.tasks import Fitted, counting_outliers, record
+from varaccessor.stats.outputs import NOUTLIERS
+from varaccessor.stats.serial import covariance
 from varaccessor.stats.units import note_out_of_range
 
 _COMPONENTS = (
@@ -28,6 +31,26 @@ _COMPONENTS = (
     Field("upper", "upper limit of the variance component", "y2"),
     Field("share", "share of the variance"),
 )
+_RATIO = (
+    Field("ratio", "ratio to the other's noise variance"),
+    Field("lower", "lower limit of the ratio"),
+    Field("upper", "upper limit of the ratio"),
+    Field("pvalue", "p-value of equal noise variances"),
+)
+
+
+def variance_ratio(call: Call, confidence_level: float) -> Task:
+    join = partial(pairs.ratio, options.level(confidence_level))
+    fields = _RATIO + (NOUTLIERS,) * call.model.drops_outliers
+    joining = Joining(_each_side(call, record(call, confidence_level)), join)
+    return Task(fields=fields, along="index", joint=True, joining=joining)
+
+
+def matrices(call: Call) -> Task:
+    """``cov`` or ``corr``, with the variances of ``estimate``, even where it takes differences."""
+    each = _each_side(call, dispatch.estimate(call, "auto", {}, "adjusted", 0.95))
+    joining = Joining(each, partial(pairs.matrices, call.name))
+    return replace(getattr(covariance, call.name)(), joining=joining)
 
 
 def variance_components(call: Call, confidence_level: float) -> Task:
@@ -106,3 +129,36 @@ def _read_components(level: float, fitted: Fitted, _: Points, report: Report) ->
     found = components(level, state)
     found = {**found, "noutliers": ragged.sums(state.dropped, state.whole.design.starts)}
     return {name: np.where(failed, np.nan, one) for name, one in found.items()}
+
+
+def _each_side(call: Call, estimate: Task) -> Task:
+    assert estimate.model is not None
+    return Task(
+        fields=(pairs.RESIDUAL,),
+        along="rows",
+        preconditions=(*preconditions(call.name, call.model), *estimate.preconditions),
+        choices=pairs.SUMMARY,
+        model=Reading(partial(_fit_side, call, estimate.model), _as_found),
+    )
+
+
+def _fit_side(call: Call, estimate: Reading, sample: Sample, report: Report) -> Results:
+    fitted, starts = estimate.fit(sample, report), sample.design.starts
+    if isinstance(fitted, Fitted):
+        found, failed = pairs.one_side(fitted.state), fitted.failed
+    else:
+        state = State.fit(call.model, sample)
+        found, failed = pairs.one_side(state), findings.failures(state, report)
+        found["sd"] = np.asarray(
+            estimate.read(fitted, Points(sample.design.x, starts), report)["sd"]
+        )
+    if call.name == "cov":
+        note_out_of_range(report, found["sd"][:, None] ** 2, found["sd"][:, None] > 0)
+    residuals = np.where(ragged.each(failed, starts), np.nan, found.pop("residual"))
+    return {name: np.where(failed, np.nan, one) for name, one in found.items()} | {
+        "residual": residuals
+    }
+
+
+def _as_found(found: Results, points: Points, report: Report) -> Results:
+    return found

@@ -26,6 +26,12 @@ def corr() -> Task:
     return Task(_corr, (Field("corr", "noise correlation"),), "index", joint=True)
 
 
+def of_residuals(batch: Batch) -> Results:
+    """The correlation of values that a model has left, at about unit size."""
+    products = _gram(batch.y, batch.design.starts.tolist())
+    return {"corr": _correlation(products, np.sqrt(np.einsum("sii->si", products)))}
+
+
 def _cov(batch: Batch) -> Results:
     products, units = _cross_products(batch)
     products /= batch.design.pool(applications(batch.design, 2))[:, None, None]
@@ -39,13 +45,16 @@ def _cov(batch: Batch) -> Results:
 
 def _corr(batch: Batch) -> Results:
     products, units = _cross_products(batch)
-    diagonal = np.einsum("sii->si", products)
-    norms = np.sqrt(diagonal)
+    norms = np.sqrt(np.einsum("sii->si", products))
     counts = batch.design.pool(applications(batch.design, 2))[:, None]
     norms[is_rounding(norms / np.sqrt(counts) * units, batch)] = np.nan
+    return {"corr": _correlation(products, norms)}
+
+
+def _correlation(products: Floats, norms: Floats) -> Floats:
     products /= norms[:, :, None] * norms[:, None, :]
-    diagonal[:] = norms / norms
-    return {"corr": np.clip(products, -1, 1, out=products).swapaxes(0, 1)}
+    np.einsum("sii->si", products)[:] = norms / norms
+    return np.clip(products, -1, 1, out=products).swapaxes(0, 1)
 
 
 def _cross_products(batch: Batch) -> tuple[Floats, Floats]:
