@@ -62,6 +62,7 @@ def clear_steps(model: Model, run: Run) -> tuple[float, Floats]:
     if run.x.size < _LEAST_FOR_A_STEP or (top := _sharpest_rise(run.y)) is None:
         return 1.0, np.empty(0)
     with importing:
+        from varaccessor.stats.model.changes.breaks import with_steps
         from varaccessor.stats.model.changes.level import level_steps
         from varaccessor.stats.model.mean import Mean
         from varaccessor.stats.model.regression import Regression
@@ -72,6 +73,14 @@ def clear_steps(model: Model, run: Run) -> tuple[float, Floats]:
     mean = Mean.fit(replace(regression, weights=1 / _local_size(near.y)))
     steps = level_steps(mean, _MOST_STEPS, 0.0, 0.95)
     is_clear = steps.log_odds > tuning.CLEAR_STEP
+    if is_clear.any():
+        # A front in the weather is abrupt but no larger than its noise, and a short peak returns.
+        stepped = with_steps(mean, steps.location)
+        sd = np.sqrt(stepped.residuals.mean_square.mean()) * stepped.regression.unit
+        row = np.searchsorted(near.x, steps.location[0])
+        before, after = (near.y[(row + side * np.arange(_SIDE, 4 * _SIDE)[:, None]).clip(0, near.y.size - 1)] for side in (-1, 1))
+        lasting = np.median(after - before, axis=0) / steps.size
+        is_clear &= (np.abs(steps.size) > tuning.MATERIAL_STEP * sd) & (lasting > 0.5)
     surest = np.max(steps.log_odds, where=is_clear, initial=0.0)
     pvalue = FALSE_ALARM * np.exp(tuning.CLEAR_STEP - surest) if surest else 1.0
     return pvalue, steps.location[is_clear]

@@ -11,6 +11,7 @@ from varaccessor._typing import Bools, Floats
 from varaccessor.engine.design import Duration
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import FALSE_ALARM, Report
+from varaccessor.engine.sample import Points
 from varaccessor.engine.spelling import spell
 from varaccessor.engine.task import Batch
 from varaccessor.stats.diagnostics.call import Call
@@ -61,6 +62,15 @@ UNSTABLE = Finding(
     "not_fitted",
     "The model cannot be fitted to the series, whose x are too unevenly spaced for float64. "
     "Fit the stretches on each side of its longest gaps apart, with by=.",
+)
+NO_BASELINE = Finding(
+    "baseline",
+    "baseline= lies outside the series, so its change is NaN. Give a baseline that it covers.",
+)
+NO_FORECAST = Finding(
+    "trend",
+    "trend='shared' is a mean of any shape, which says nothing beyond the data, so predictions "
+    "there are NaN. Leave out trend=, and each member's own trend goes on.",
 )
 _READS_LOCAL_NOISE = (
     "fit",
@@ -136,6 +146,16 @@ def diagnose(call: Call, state: State, failed: Bools, report: Report) -> None:
         tell(SEASONAL, found[0], variance_period=found[1])
 
 
+def note_unreachable(state: State, points: Points, report: Report) -> None:
+    """Say why some of the points that were asked for get NaN."""
+    first, last = ragged.extents(state.design)
+    if points.baseline is not None:
+        report.note(NO_BASELINE, ((points.baseline[:, 0] > last) | (points.baseline[:, 1] < first))[:, None])
+    if state.model.trend == "shared" and points.runs is not None:
+        beyond = (points.x < ragged.each(first, points.starts)) | (points.x > ragged.each(last, points.starts))
+        report.note(NO_FORECAST, ragged.sums(beyond, points.starts)[:, None] > 0)
+
+
 def is_ambiguous(state: State) -> Bools:
     """Whether the ways to divide trend from noise give very different variances."""
     return np.log(state.unweighted.residuals.mean_square).std(axis=1) > tuning.AMBIGUITY
@@ -155,12 +175,8 @@ def _without_terms(state: State, is_open: Bools) -> Floats:
     """The values, for the checks of what the model has not accounted for."""
     mean, spots = state.unweighted, Spots.of(state.sample)
     terms, y = mean.regression.terms, state.sample.y
-    for part in (
-        ("trend", "cycle", "covariates", "breaks")
-        if mean.root.size or mean.regression.removed
-        else ()
-    ):
-        y = y - mean.part(part, spots)
+    for part in ("cycle", "covariates", "breaks", *["trend"] * (state.model.trend == "shared")):
+        y = y - mean.part(part, spots) if mean.root.size or mean.regression.removed else y
     return np.where(
         is_open[spots.series], (y - terms.origin[spots.series]) / terms.unit[spots.series], 0.0
     )
@@ -187,8 +203,9 @@ def _note_redundant(state: State, report: Report) -> None:
     ]
     left_out = np.isinf(regression.floors[:, regression.terms.parts["covariates"].start :])
     for name, where in zip(names, left_out.T, strict=False):
+        cause = "is constant" if name in model.covariates else "lies outside the series"
         text = (
-            f"The term {name!r} is constant, or the trend and the other terms already explain it, "
+            f"The term {name!r} {cause}, or the trend and the other terms already explain it, "
             "so its coefficient is NaN. Leave it out."
         )
         report.note(Finding("redundant_term", text), where[:, None])
@@ -250,9 +267,11 @@ def _shared_pvalues(state: State) -> Floats:
     # With many members the sum is as skewed as χ² on the number of x.
     dof = ragged.sums(pairs > 0, bounds)
     pvalues = chdtrc(dof, (dof + products / np.sqrt(by_chance) * np.sqrt(2 * dof)).clip(0))
-    is_material = (correlation * (design.members - 1) > 0.25) & (
-        design.pool(design.distinct) == design.nobs
-    )
+    # One trend would not do for members whose levels differ by more than their noise.
+    levels = ragged.means(state.sample.y, design.runs) / design.to_runs(state.unit)
+    spread = ragged.means((levels - design.to_runs(ragged.means(levels, design.series))) ** 2, design.series)
+    is_alike = (spread < state.unweighted.residuals.mean_square.mean(axis=1)) & (design.pool(design.distinct) == design.nobs)
+    is_material = (correlation * (design.members - 1) > 0.25) & is_alike
     return np.where(is_material, pvalues, 1.0)
 
 

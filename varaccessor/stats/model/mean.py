@@ -21,10 +21,9 @@ from varaccessor.stats.model.spots import Spots
 
 # More covariates than this, and all cycles, are fitted before the search and corrected after it.
 _FEW_COVARIATES = 3
+_VARIANCES = (smoother.LEVEL_VARIANCE, smoother.LEVEL_BY_SLOPE, smoother.SLOPE_VARIANCE, smoother.SURPRISE_VARIANCE, smoother.SPIKE_VARIANCE)
 _NUDGE = 0.01
 _LEAST_ROW_DOF = 1e-6
-# Where the trend is no rougher than stated, it takes 1 - (1 - H)² of the noise, and not H.
-_TAKEN_BY_STATED_TREND = 1.25
 
 
 class Residuals(NamedTuple):
@@ -126,7 +125,21 @@ class Mean:
     def smooth(
         self, wanted: Sequence[Sum], places: Places | None = None, tilts: Floats = NOTHING
     ) -> Smoothed:
-        return Smoothed(*self.system.smooth(self.models, self.combination, wanted, places, tilts))
+        system = self.system
+        found = Smoothed(*system.smooth(self.models, self.combination, wanted, places, tilts))
+        if self.uncertain is not self.models:
+            other = system.smooth(self.uncertain, self.combination, wanted, places, tilts)
+            variances = [one.quantity in _VARIANCES for one in wanted]
+            found.rows[variances], found.places[variances] = other[0][variances], other[1][variances]
+            found.totals[smoother.ABSORBED] = other[2][smoother.ABSORBED]
+        return found
+
+    @cached_property
+    def uncertain(self) -> Models:
+        """The models that give variances. They differ only for a trend of stated length."""
+        if isinstance(self.regression.model.trend, str):
+            return self.models
+        return self.regression.problem().as_uncertain(self.models)
 
     @property
     def first_lane(self) -> Models:
@@ -172,7 +185,7 @@ class Mean:
         (plain, spike, precision, *errors), _, totals = self.smooth(wanted)
         kinds = smoother.SPIKE, smoother.INNOVATION
         (of_spike, of_error), _, of_columns = self.from_coefficients([(k, k) for k in kinds])
-        kept = 1.0 if regression.removed is None else regression.removed.kept_at(spots)
+        kept = regression.kept_at(spots)
         share = np.nan_to_num(1 - of_spike / precision).clip(0) * kept
         deleted = np.where(
             precision * share > _LEAST_ROW_DOF, spike / np.sqrt(precision * share), 0
@@ -188,8 +201,11 @@ class Mean:
             studentized = deleted / weights * np.sqrt(self._bias_allowance(precision))
         deleted /= ragged.each(np.sqrt(typical[:, 0]), design.starts)
 
-        is_stated = not isinstance(model.trend, str)
-        taken = totals[smoother.ABSORBED] * (_TAKEN_BY_STATED_TREND if is_stated else 1.0)
+        taken, lines = totals[smoother.ABSORBED], design.nobs - design.pool(self.system.free_rows)
+        if is_stated := not isinstance(model.trend, str):
+            problem = regression.problem()
+            power = problem.taken_power(self.models.noise).mean(axis=0)
+            taken = (lines + problem.stated_dof)[:, None] * power
         taken = self.variance * (taken + of_columns[smoother.SQUARES])
         rows = (design.nobs - regression.lost)[:, None]
         mean_square = (totals[smoother.SQUARES] + taken) / rows
@@ -197,10 +213,11 @@ class Mean:
         if not model.is_correlated:
             mean_square[:] = ragged.means(studentized**2, design.starts, dof)[:, None]
             absorbed[:] = 1 - ragged.means(dof, design.starts)[:, None]
-        lines = design.nobs - design.pool(self.system.free_rows)
         trend_dof = lines + totals[smoother.DOF].mean(axis=1)
         if model.trend == "shared":
             trend_dof = regression.lost
+        elif is_stated:
+            trend_dof = lines + problem.stated_dof
         return Residuals(plain, studentized, dof, deleted, mean_square, absorbed, trend_dof)
 
     def _bias_allowance(self, precision: Floats) -> Floats | float:
@@ -219,14 +236,26 @@ class Mean:
         regression = self.regression
         return regression.start[..., None] + regression.scale[:, None, None] * self.coefficients
 
+    def base(self, spots: Spots, is_rate: bool = False) -> Floats:
+        """The part of the trend, or of its rate, that came off before the fit; in the terms' unit."""
+        regression = self.regression
+        base = regression.line[spots.runs, 2] if is_rate else regression.line_at(spots)
+        if isinstance(regression.model.trend, str):
+            return base
+        if not is_rate:
+            return base + self.part("trend", spots) / regression.terms.unit[spots.series]
+        step = ragged.typical_steps(self.design)[spots.series] / 64
+        after, before = (self.base(spots._replace(x=spots.x + h)) for h in (step, -step))
+        return (after - before) / (2 * step)
+
     def part(self, name: str, spots: Spots) -> Floats:
-        """The cycle, the covariates' effect, the steps, or a shared trend; in y's unit."""
-        terms, removed = self.regression.terms, self.regression.removed
+        """The cycle, the covariates' effect, the steps, or a trend that came off first; in y's unit."""
+        terms = self.regression.terms
         effects, total = self.effects().mean(axis=2)[spots.series], np.zeros(spots.x.size)
         own = terms.parts.get(name, slice(0, 0))
         if own.stop > own.start:
             total += np.einsum("ij,ij->i", terms.values(spots)[:, 1:][:, own], effects[:, own])
-        if removed is not None and removed.part == name:
+        for removed in (one for one in self.regression.removed if one.part == name):
             values = removed.at(spots)
             total += values[:, 0] - np.einsum("ij,ij->i", values[:, 1:], effects)
         return total * terms.unit[spots.series]

@@ -37,9 +37,11 @@ class Noise(NamedTuple):
         return np.maximum(1 + 2 * later.real, 1e-6)
 
     @property
-    def memory(self) -> Floats:
-        """The time in which the slowest part falls to 1/e."""
-        return 1 / (self.decay - np.sqrt(np.maximum(self.bend, 0.0)))
+    def smoothness(self) -> Floats:
+        """The odds in the squared partial correlation at two steps: 0 for AR(1), high if filtered."""
+        first, second = self.correlation(1.0), self.correlation(2.0)
+        partial = np.minimum((second - first**2) / (1 - first**2), 0.0) ** 2
+        return partial / (1 - partial)
 
     def _at(self, lag: Floats | float) -> tuple[Floats, Floats]:
         root = np.sqrt(np.abs(self.bend)) + 1e-7

@@ -78,7 +78,7 @@ class Population:
         found = mean.smooth(wanted, mean.places(spots)).places.reshape(2, 2, *x.shape)
         size = regression.scale[series[order], None]
         size = np.array([size, size / ragged.typical_steps(design)[series[order], None]])
-        line = regression.line_at(spots).reshape(x.shape), regression.line[order, 2:] + 0 * x
+        line = [mean.base(spots, is_rate).reshape(x.shape) for is_rate in (False, True)]
         curves, errors = found[0] * size + line, found[1] * size**2 * covered
         (levels, level), (slopes, _) = (_differences(one, covered, bounds) for one in curves)
 

@@ -11,10 +11,10 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.spelling import spell
 from varaccessor.engine.task import Precondition
 from varaccessor.stats.model import ragged
-from varaccessor.stats.model.search import DOF_PER_WAVELENGTH
 from varaccessor.stats.model.specification import Model
 from varaccessor.stats.model.terms.clocks import Period
 from varaccessor.stats.model.terms.cycle import fewest_columns
+from varaccessor.stats.model.terms.stated_trend import KNOTS_PER_WAVELENGTH
 
 LEAST_DOF = 8
 LEAST_TREND_STEPS = 6
@@ -78,7 +78,7 @@ def leaves_residuals(model: Model, columns: int, design: Design) -> Bools:
         return design.nobs - design.merged.distinct - columns >= LEAST_DOF
     spare, trend = _spare(model, design), model.trend_form(design)
     if not isinstance(trend, str):
-        spare = spare - np.floor(DOF_PER_WAVELENGTH * design.spans / trend) * (spare > 0)
+        spare = spare - np.floor(KNOTS_PER_WAVELENGTH * design.spans / trend) * (spare > 0)
     return design.pool(spare) - columns >= LEAST_DOF
 
 

@@ -5,7 +5,9 @@ The likelihood ignores what the lines and the columns span, so that need cost it
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
@@ -18,8 +20,12 @@ from varaccessor.stats.model.specification import Model
 from varaccessor.stats.model.spots import Spots
 from varaccessor.stats.model.terms.columns import Terms
 from varaccessor.stats.model.terms.members import OwnCycles, SharedMean
+from varaccessor.stats.model.terms.stated_trend import StatedTrend
 
 _LINES: dict[str | float, int] = {"shared": 0, "constant": 1}
+Removed = StatedTrend | OwnCycles | SharedMean
+"""What comes off y and off every column before the fit (Frisch and Waugh)."""
+
 _EPSILON = np.finfo(float).eps
 
 
@@ -30,7 +36,7 @@ class Regression:
     model: Model
     sample: Sample
     terms: Terms
-    removed: OwnCycles | SharedMean | None
+    removed: tuple[Removed, ...]
     floors: Floats
     start: Floats
     """The coefficients of ordinary least squares."""
@@ -53,14 +59,11 @@ class Regression:
         design, spots = sample.design, Spots.of(sample)
         system = terms.system(sample, _LINES.get(model.trend_form(design), 2))
         values, lost = system.values, np.zeros(design.n_series)
-        removed: OwnCycles | SharedMean | None = None
-        if model.trend == "shared":
-            removed = SharedMean.fit(system)
-        elif terms.own_cycles is not None:
-            removed = OwnCycles.fit(terms.own_cycles, spots, system)
-        if removed is not None:
-            values -= removed.at(spots)
-            lost = design.total(1 - removed.kept_at(spots))
+        removed: tuple[Removed, ...] = ()
+        for one in _removals(model, terms, spots, system):
+            values -= one.at(spots)
+            lost += design.total(1 - one.kept_at(spots))
+            removed += (one,)
         system, start, rest = (
             system.without_redundant(),
             np.zeros(system.floors.shape),
@@ -95,8 +98,8 @@ class Regression:
     def values(self, spots: Spots, y: Floats | None = None) -> Floats:
         """What is left of y at some places, and then the columns."""
         values = self.terms.values(spots, y)
-        if self.removed is not None:
-            values -= self.removed.at(spots)
+        for one in self.removed:
+            values -= one.at(spots)
         values[:, 0] -= np.einsum("ij,ij->i", values[:, 1:], self.start[spots.series])
         values[:, 0] -= self.line_at(spots)
         values[:, 0] /= (self.scale + self.is_exact)[spots.series]
@@ -106,17 +109,34 @@ class Regression:
         x, level, slope = self.line.T
         return level[spots.runs] + slope[spots.runs] * (spots.x - x[spots.runs])
 
+    def kept_at(self, spots: Spots) -> Floats | float:
+        """The share of a row's degree of freedom that what was removed has left."""
+        return prod(one.kept_at(spots) for one in self.removed)
+
     def problem(self) -> Problem:
         design, values = self.sample.design, self.rest[:, None]
         if self.floors.size:
             values = self.terms.values(spots := Spots.of(self.sample))
-            values -= 0.0 if self.removed is None else self.removed.at(spots)
+            for one in self.removed:
+                values -= one.at(spots)
             values[:, 0] = self.rest
         trend, steps = self.model.trend_form(design), ragged.typical_steps(design)
         system = System(design, values, steps, _LINES.get(trend, 2), self.floors, self.weights)
         rows = design.pool(system.free_rows)
         dof = rows - np.isfinite(self.floors).sum(axis=1) - self.lost
-        return Problem(system, trend, np.maximum(dof, 1.0), 1 - self.lost / np.maximum(rows, 1))
+        stated = sum((one.dof for one in self.removed if isinstance(one, StatedTrend)), 0 * dof)
+        return Problem(system, trend, dof.clip(1), 1 - self.lost / rows.clip(1), stated)
+
+
+def _removals(model: Model, terms: Terms, spots: Spots, system: System) -> Iterator[Removed]:
+    """Each from what the ones before it leave."""
+    trend = model.trend_form(system.design)
+    if terms.own_cycles is not None:
+        yield OwnCycles.fit(terms.own_cycles, spots, system)
+    if trend == "shared":
+        yield SharedMean.fit(system)
+    elif not isinstance(trend, str):
+        yield StatedTrend.fit(trend, spots, system)
 
 
 def _take_off_lines(system: System, values: Floats) -> Floats:

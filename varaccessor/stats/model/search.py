@@ -26,6 +26,7 @@ from varaccessor.stats.model.solver import (
     System,
     coverage,
 )
+from varaccessor.stats.model.terms.stated_trend import KNOTS_PER_WAVELENGTH
 from varaccessor.stats.tuning import model as tuning
 
 _FIRST, _LATER, _MOST_ROUNDS = 4 * LANES, 2 * LANES, 16
@@ -33,11 +34,12 @@ _FAMILIES, _DIMENSIONS = len(noises.FAMILIES), noises.DIMENSIONS + 1
 # A search ends at this effective sample size. Until then a round moves as far as leaves the other.
 _ENOUGH, _GUIDING = 48.0, 14.0
 _WIDENING = 1.3
+_TAKEN = 4
+# With this many degrees of freedom beyond its first, a trend is all but a line.
+_STRAIGHT = 0.4
 _LEAST_PERSISTENCE = 0.65
 # A long series shows noise whose time scale is up to this share of its length.
 _LONGEST_SCALE = 1 / 15
-# As much freedom as a spline with three knots to the stated wavelength.
-DOF_PER_WAVELENGTH = 3.0
 
 
 class Draws(NamedTuple):
@@ -63,6 +65,8 @@ class Problem:
     """Each series' rows, less its lines, its columns and whatever else was taken off it."""
     kept: Floats
     """The share of the rows' degrees of freedom that was not taken off beforehand."""
+    stated_dof: Floats | float = 0.0
+    """What a trend of stated length has taken beyond its lines."""
 
     @cached_property
     def coverage(self) -> tuple[Floats, Floats]:
@@ -71,16 +75,9 @@ class Problem:
 
     @cached_property
     def cutoff(self) -> Floats:
-        """In radians a step, the wave that a trend of stated length halves; 0 for any other."""
+        """In radians a step, the wave of a trend's stated length; 0 for any other trend."""
         length = np.inf if isinstance(self.trend, str) else self.trend
-        return (RADIANS_PER_DOF * DOF_PER_WAVELENGTH * self.system.steps / length)[:, None]
-
-    @cached_property
-    def stated_dof(self) -> Floats:
-        """What a trend of stated length takes beyond its lines."""
-        design, waves = self.system.design, self.cutoff[:, 0] / self.system.steps / RADIANS_PER_DOF
-        each = design.spans * design.to_runs(waves)
-        return design.pool(np.minimum(each**3 / (1 + each + each**2), self.system.free_rows / 2))
+        return (2 * np.pi * self.system.steps / length)[:, None]
 
     @property
     def noise_dof(self) -> Floats:
@@ -90,31 +87,41 @@ class Problem:
     def most_persistence(self) -> Floats:
         """The largest correlation at one step. Noise cannot be slower than what is called trend."""
         of_length = np.exp(-1 / (_LONGEST_SCALE * self.coverage[0]))
-        of_trend = np.exp(-self.cutoff * 2 * np.pi / (RADIANS_PER_DOF * DOF_PER_WAVELENGTH))
+        of_trend = np.exp(-self.cutoff)
         most = np.maximum(of_length, tuning.MOST_PERSISTENCE)
         return np.minimum(most, np.maximum(of_trend, _LEAST_PERSISTENCE))[:, 0]
 
     def models(self, noise: Noise, dof: Floats, series: Ints | slice = slice(None)) -> Models:
         """With trends that have about ``dof`` degrees of freedom, where the data may choose."""
         span, spacing = (part[series] for part in self.coverage)
-        cutoff = self.cutoff[series] + (self.trend == "smooth") * RADIANS_PER_DOF * dof / span
-        density = spacing * noise.spectrum(spacing, self.cutoff[series])
-        return Models(Noise(*np.broadcast_arrays(*noise, cutoff)[:4]), density * cutoff**4)
+        cutoff = (self.trend == "smooth") * RADIANS_PER_DOF * dof / span
+        roughness = spacing * noise.spectrum(spacing) * cutoff**4
+        return Models(Noise(*np.broadcast_arrays(*noise, cutoff)[:4]), roughness)
+
+    def taken_power(self, noise: Noise, series: Ints | slice = slice(None)) -> Floats:
+        """The noise's spectrum at a few of the frequencies that a trend of stated length takes."""
+        spacing, edge = self.coverage[1][series], self.cutoff[series] * KNOTS_PER_WAVELENGTH / 2
+        return np.array([noise.spectrum(spacing, edge * (k + 0.5) / _TAKEN) for k in range(_TAKEN)])
+
+    def as_uncertain(self, models: Models) -> Models:
+        """With a trend that is as free as the stated one, and so as uncertain."""
+        cutoff = self.cutoff * KNOTS_PER_WAVELENGTH * RADIANS_PER_DOF / (2 * np.pi)
+        power = self.taken_power(models.noise).mean(axis=0)
+        return models._replace(roughness=self.coverage[1] * power * cutoff**4)
 
     def log_likelihood(
         self, models: Models, solution: Solution, series: Ints | slice = slice(None)
     ) -> Floats:
         """With the coefficients and σ² integrated out.
 
-        A trend of stated length is no prior: the slow waves that it takes must say nothing about
-        the noise, so their part of the determinant is given back.
+        A trend of stated length has taken the slow waves, and with them their part of Whittle's
+        form of the determinant.
         """
         dof = self.noise_dof[series, None]
         log_det = self.kept[series, None] * solution.log_det
         if not isinstance(self.trend, str):
-            spacing, cutoff = self.coverage[1][series], self.cutoff[series]
-            slow = np.log(models.noise.spectrum(spacing, cutoff * tuning.SLOW_WAVES))
-            log_det = log_det - self.stated_dof[series, None] * slow
+            taken = np.log(self.taken_power(models.noise, series)).mean(axis=0)
+            log_det = log_det - (self.dof[series, None] - dof) * taken
         return gammaln(dof / 2) - (dof * np.log(np.pi * solution.squares) + log_det) / 2
 
     def pilots(self) -> Models:
@@ -225,13 +232,16 @@ class _Sampler:
         most = problem.most_persistence[series]
         noise, prior = noises.from_cube(family, u[..., 1:], most, self.tied[series])
         design = self.system.design
-        quarter = np.maximum(design.longest(design.distinct)[series, None] / 4, 1.5)
-        usual, widest = np.minimum(quarter, tuning.USUAL_DOF), np.minimum(quarter, tuning.MOST_DOF)
-        reach = np.log(widest / tuning.LEAST_DOF)
-        dof = tuning.LEAST_DOF * np.exp(u[..., 0] * reach)
+        rows = np.maximum(design.longest(design.distinct)[series, None], 6)
+        usual, most = np.minimum(rows / 4, tuning.USUAL_DOF), np.minimum(rows / 2, tuning.MOST_DOF)
+        # Few series need more than the usual freedom, so few of the first points have it.
+        rise, beyond = np.log(usual / _STRAIGHT), np.log(most / usual)
+        dof = _STRAIGHT * np.exp(rise * u[..., 0] + beyond * u[..., 0] ** 6)
         if problem.trend == "smooth":
-            prior += np.log(reach / np.log(usual / tuning.LEAST_DOF))
-            prior -= tuning.DOF_COST * np.maximum(dof - usual, 0.0)
+            prior += np.log1p(6 * beyond / rise * u[..., 0] ** 5) - np.log1p((tuning.LEAST_DOF / dof) ** 4)
+            prior -= tuning.DOF_COST * (dof - usual).clip(0)
+            # Filtered noise is as smooth as a trend, which could otherwise take most of it.
+            prior -= tuning.SMOOTH_NOISE_COST * noise.smoothness**2 * (dof - 1).clip(0)
         return problem.models(noise, dof, series), prior - (z * z).sum(axis=2) / 2
 
     def _adapt(self, series: Ints) -> tuple[Floats, Floats]:

@@ -225,6 +225,7 @@ def _read(read: Reader, task: Task, fitted: Fitted, points: Points, report: Repo
         is_pooled = isinstance(read, trend.TrendBand) and state.population is not None
         mean = state.population.pooled if is_pooled and state.population else state.mean
         found["trend_dof"] = state.defined * mean.residuals.trend_dof
+    findings.note_unreachable(state, points, report)
     if VARIANCE in task.fields:
         note_out_of_range(report, (state.unit * state.unit)[:, None], (state.unit > 0)[:, None])
     if failed.any():

@@ -31,8 +31,16 @@ SHARPNESS = 6.0
 # Outliers and steps
 
 OUTLIER_SURPRISE = 10.0
+"""How fast an outlier's log p-value falls with its distance, in units of the rule's limit."""
+
 STEP_MARGIN = 1.2
+"""In standard deviations, how far a rise must exceed the largest by chance to be examined."""
+
 CLEAR_STEP = 5.0
+"""The log odds of a step that gets a warning."""
+
+MATERIAL_STEP = 2.5
+"""And its least size, in standard deviations of the noise."""
 
 # What is worth a warning
 MATERIAL = 0.15

@@ -6,14 +6,15 @@ FAMILY_PRIOR = {"ar1": 0.4, "ar1_plus_white": 0.3, "ar2": 0.2, "two_scales": 0.1
 MOST_PERSISTENCE = 0.97
 """The largest lag-one correlation of a short series' noise. Anything slower is trend."""
 
-LEAST_DOF, USUAL_DOF, MOST_DOF = 1.0, 20.0, 80.0
+LEAST_DOF, USUAL_DOF, MOST_DOF = 1.35, 20.0, 300.0
 """A smooth trend's degrees of freedom: log-uniform between the first two, at most the last."""
 
-DOF_COST = 0.5
+SMOOTH_NOISE_COST=0.2
+DOF_COST = 0.2
 """What each degree of freedom beyond the usual ones takes from the log prior."""
 
-SLOW_WAVES = 1.0
 FLATTENING = 0.7
+TAILS=0.5
 PATH_FACTOR = 1.0
 LEVEL_ALLOWANCE = 1.0
 
@@ -28,7 +29,7 @@ KURTOSIS_PRIOR_NOBS = 30.0
 STEP_SIZE = 2.5
 """In standard deviations of the noise, the scale of the Cauchy prior of a step in the level."""
 
-STEP_ODDS = 1.0
+STEP_ODDS = 2.0
 """The prior odds of one more step in the level."""
 
 VARIANCE_STEP_ODDS = 0.5

@@ -34,7 +34,7 @@ class Breaks(NamedTuple):
         locations = np.hstack([level.location, np.where(is_same, np.nan, variance.location)])
         odds = np.hstack([level.log_odds, variance.log_odds]) + 0 * locations
         surest = np.take_along_axis(locations, np.argsort(-odds, axis=1)[:, :MOST_BREAKS], 1)
-        return _with_steps(mean, surest)
+        return with_steps(mean, surest)
 
 
 def find_breaks(
@@ -53,12 +53,12 @@ def find_breaks(
     weights = _weights(mean, errors, np.hstack([given, of_noise.location])) / np.exp(seasonal / 2)
     weighted = mean if (weights == 1).all() else Mean.fit(replace(mean.regression, weights=weights))
     of_level = level_steps(weighted, *settings)
-    mean = _with_steps(mean, np.where(of_level.log_odds > 0, of_level.location, np.nan))
+    mean = with_steps(mean, np.where(of_level.log_odds > 0, of_level.location, np.nan))
     errors = mean.residuals.studentized / np.exp(seasonal / 2)
     return Breaks(of_level, variance_steps(mean, errors, given, *settings))
 
 
-def _with_steps(mean: Mean, steps: Floats) -> Mean:
+def with_steps(mean: Mean, steps: Floats) -> Mean:
     steps, old = np.sort(steps, axis=1), mean.regression
     steps = steps[:, ~np.isnan(steps).all(axis=0)]
     if not steps.size:

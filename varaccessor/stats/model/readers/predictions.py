@@ -60,9 +60,7 @@ def forecast(state: State, spots: Spots) -> Student:
         w = regression.weights[row] if regression.weights.size else 1.0
         surprise = np.where(is_own, surprise + spike / precision / w, surprise)
         variance = np.where(is_own, variance + 1 / precision / w**2, variance)
-    if regression.removed is not None:
-        kept = regression.removed.kept_at(spots)
-        variance *= 2 - kept
+    variance *= 2 - regression.kept_at(spots)
     exact = regression.is_exact[series] * places.values[:, 0]
     centre = regression.terms.origin[series] - state.unit[series] * surprise
     centre -= regression.terms.unit[series] * exact

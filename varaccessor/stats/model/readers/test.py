@@ -72,7 +72,9 @@ def _overlap(state: State) -> Floats | float:
     if state.model.is_correlated:
         return 0.0
     free = design.pool(mean.system.free_rows)
-    taken = (mean.residuals.trend_dof - design.nobs + free) / free
+    # The members' lines correlate rows over all their range, and so count for half.
+    lines = design.nobs - free
+    taken = (mean.residuals.trend_dof - lines + np.maximum(lines - 2, 0) / 2) / free
     return 1 / np.maximum(1 - taken, _LEAST_WORTH) - 1
 
 

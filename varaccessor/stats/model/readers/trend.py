@@ -17,7 +17,7 @@ from varaccessor.stats.model import ragged
 from varaccessor.stats.model.mean import Mean
 from varaccessor.stats.model.population import Between, Population
 from varaccessor.stats.model.readers.limits import Student, critical, solve
-from varaccessor.stats.model.solver import Places, Sum
+from varaccessor.stats.model.solver import LANES, NOTHING, Models, Places, Sum
 from varaccessor.stats.model.specification import Length
 from varaccessor.stats.model.spots import Spots
 from varaccessor.stats.model.state import State
@@ -76,7 +76,7 @@ class TrendBand:
         variance += across
         variance += mean.from_coefficients([(kind, kind)], places).places[0] * usual[spots.series]
         step = ragged.typical_steps(design) if is_rate else np.ones(design.n_series)
-        line = regression.line[spots.runs, 2] if is_rate else regression.line_at(spots)
+        line = mean.base(spots, is_rate)
         size = (regression.scale / step)[spots.series]
         centre, variance = centre * size + line, variance * size * size
         if baseline is not None:
@@ -84,13 +84,16 @@ class TrendBand:
             then, covariance = _functional(mean, tilts, (kind, places, usual))
             centre -= then.centre[spots.series]
             variance += (then.stderr**2)[spots.series] - 2 * covariance * size
-        dof = 1 / (1 / mean.dof + np.log(sizes).var(axis=1) / 2)
+        dof = 1 / (1 / mean.dof + np.log(sizes).var(axis=1) * tuning.TAILS)
         length = (
             _path_length(mean) * (regression.model.trend != "linear" or not is_rate)
             if self.simultaneous
             else 0.0
         )
-        return _Curve(centre, variance.clip(0), critical(self.level, dof, length)[spots.series])
+        # A t variate's tails already hold the lanes' differences in size, so its scale is a typical one.
+        typical = np.exp(np.log(sizes).mean(axis=1)) / sizes.mean(axis=1)
+        multiple = critical(self.level, dof, length) * np.sqrt(typical)
+        return _Curve(centre, variance.clip(0), multiple[spots.series])
 
     def _between(self, population: Population, baseline: Floats | None) -> Between:
         which = int(self.rate is not None)
@@ -168,32 +171,28 @@ def _functional(
     mean: Mean, weights: Floats, beside: tuple[int, Places | None, Floats] | None = None
 ) -> tuple[Student, Floats]:
     """Σ weights × trend over the rows, in the terms' unit; and its covariance with a curve."""
-    system, regression, models = mean.system, mean.regression, mean.models
+    system, scale = mean.system, mean.regression.scale[:, None]
 
-    def totals(some: Floats, lanes: object = models) -> Floats:
-        return system.smooth(lanes, some, [], None, weights)[2][smoother.FUNCTIONAL]  # type: ignore[arg-type]
+    def totals(models: Models, combination: Floats) -> Floats:
+        return system.smooth(models, combination, [], None, weights)[2][smoother.FUNCTIONAL]
 
-    values, tilt = totals(mean.combination), np.zeros_like(mean.combination[:, :1])
-    alone = totals(np.concatenate([0 * mean.combination, tilt + 1], axis=1)).clip(1e-300)
-    moves = [(one, totals(one, mean.first_lane)) for one in mean.directions()]
+    values, tilt = totals(mean.models, mean.combination), np.ones_like(mean.variance[:, None])
+    alone = totals(mean.uncertain, np.concatenate([0 * mean.combination, tilt], axis=1)).clip(1e-300)
+    moves = [(one, totals(mean.first_lane, one)) for one in mean.directions()]
     of_columns = sum(((move * move).sum(axis=1) for _, move in moves), np.zeros(len(values)))
-    scale = regression.scale[:, None]
-    line = mean.design.total(weights * regression.line_at(Spots.of(regression.sample)))[:, None]
+    base = mean.design.total(weights * mean.base(Spots.of(mean.regression.sample)))[:, None]
     if beside is None:
         variances = mean.variance * alone * (1 + of_columns / alone[:, 0])[:, None]
-        return Student.mixing(line + scale * values, variances * scale**2, mean.dof), line
+        return Student.mixing(base + scale * values, variances * scale**2, mean.dof), NOTHING
+    # One more pass sums the covariances across the lanes, of the coefficients, and within lanes.
     kind, places, usual = beside
     combination = mean.combination * (values - values.mean(axis=1, keepdims=True))[:, None]
     for direction, move in moves:
-        combination[..., 0] += (direction @ move[..., None])[..., 0] * (usual * values.shape[1])[
-            :, None
-        ]
-    combination = np.concatenate([combination, mean.variance[:, None]], axis=1)
-    covariance = system.smooth(
-        models, combination * scale[..., None], [Sum(kind)], places, weights
-    )[1][0]
+        combination[..., 0] += (direction @ move[..., None])[..., 0] * LANES * usual[:, None]
+    combination = np.concatenate([combination, mean.variance[:, None]], axis=1) * scale[..., None]
+    covariance = system.smooth(mean.uncertain, combination, [Sum(kind)], places, weights)[1][0]
     variance = (mean.variance * alone).mean(axis=1) + values.var(axis=1) + of_columns * usual
-    centre = (line + scale * values).mean(axis=1)
+    centre = (base + scale * values).mean(axis=1)
     return Student(centre, np.sqrt(variance) * scale[:, 0], mean.dof), covariance
 
 
@@ -245,10 +244,9 @@ def _path_length(mean: Mean) -> Floats:
 
 
 def _shared_variance(state: State, spots: Spots) -> Floats:
-    removed, posterior = state.mean.regression.removed, state.posterior
-    assert removed is not None
-    variance = (posterior.estimate * state.mean.regression.scale**2)[spots.series]
-    return variance * (1 - removed.kept_at(spots))
+    regression = state.mean.regression
+    variance = (state.posterior.estimate * regression.scale**2)[spots.series]
+    return variance * (1 - regression.kept_at(spots))
 
 
 def _shared_functional(state: State, weights: Floats) -> Student:

@@ -64,4 +64,4 @@ def _clocks(period: Length, design: Design, spots: Spots) -> tuple[int, ...]:
     if (period.months, period.days) == (1, 0):
         return FROM_FIRST_DAY, FROM_BOTH_ENDS
     is_days = not period.months and period.days % 1 == 0 and _CALENDAR_DAYS.match(period.text)
-    return (ELAPSED, LOCAL) if is_days else (ELAPSED,)
+    return (LOCAL, ELAPSED) if is_days else (ELAPSED,)

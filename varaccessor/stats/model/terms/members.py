@@ -1,4 +1,4 @@
-"""What comes off a group's values, and off every column, before the fit (Frisch and Waugh)."""
+"""What the members of a group have each to themselves, or all in common."""
 
 from __future__ import annotations
 
