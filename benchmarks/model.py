@@ -4,8 +4,6 @@ Run ``python -m benchmarks.model [section ...] [--runs N]``. The sections are th
 docs/validation/model.md.
 """
 
-import argparse
-import warnings
 from collections.abc import Callable
 from itertools import product
 from zlib import crc32
@@ -14,8 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import varaccessor
-from benchmarks.markdown import header, row
+from benchmarks.markdown import header, row, run_sections, span
 from benchmarks.noise_models import HELD_OUT_NOISES, HELD_OUT_TRENDS, NOISES, TRENDS, arma, wave
 from benchmarks.warning_rates import one_by_one, rate
 
@@ -79,17 +76,12 @@ def figures(n: int, noise: str, trend: str, runs: int, design: str = "even") -> 
     }
 
 
-def _span(values: pd.Series, digits: int = 2) -> str:
-    low, high = (f"{value:.{digits}f}" for value in (values.min(), values.max()))
-    return low if low == high else f"{low}–{high}"
-
-
 def _by_trend(sizes: tuple[int, ...], noises: list[str], trends: list[str], runs: int) -> None:
     names = ("Error", "Interval covers", "Trend band covers", "Its width", "Rate band covers")
     header(f"{runs} runs a trend; ranges over {', '.join(trends)}", "n", "Noise", *names)
     for n, noise in product(sizes, noises):
         table = pd.DataFrame([figures(n, noise, trend, runs) for trend in trends], trends)
-        row(n, noise, _span(table["error"], 3), *map(_span, (table[c] for c in table.columns[1:])))
+        row(n, noise, span(table["error"], 3), *map(span, (table[c] for c in table.columns[1:])))
 
 
 def tuned(runs: int) -> None:
@@ -100,16 +92,6 @@ def held_out(runs: int) -> None:
     _by_trend((100, 400), list(HELD_OUT_NOISES), list(HELD_OUT_TRENDS), runs)
 
 
-def warm(runs: int) -> None:
-    header(f"The warm trend, {runs} runs", "n", "Noise", "Error", "Width of the trend band")
-    for n, noise in product((100, 250), list(NOISES)[:6]):
-        cube, _ = simulate(n, noise, "warm", runs)
-        variance = cube.diffvar.estimate("x", noise="correlated")["variance"]
-        band = cube[:, : runs // 5].diffvar.trend_band("x", **CORRELATED)
-        error, width = np.sqrt((np.log(variance) ** 2).mean()), (band.upper - band.lower).median()
-        row(n, noise, f"{error:.3f}", f"{width:.2f}")
-
-
 def designs(runs: int) -> None:
     names = ("Interval covers", "Trend band covers", "Rate band covers")
     header(f"{runs} runs; ranges over the noises", "Design", "n", "Trend", *names)
@@ -117,7 +99,7 @@ def designs(runs: int) -> None:
         ("missing", "uneven", "seasonal"), ((100, "warm"), (250, "step-like"))
     ):
         table = pd.DataFrame([figures(n, noise, trend, runs, design) for noise in NOISES])
-        row(design, n, trend, *(_span(table[name]) for name in ("interval", "band", "rate")))
+        row(design, n, trend, *(span(table[name]) for name in ("interval", "band", "rate")))
 
 
 def variance_curve(runs: int) -> None:
@@ -160,7 +142,7 @@ def outliers(runs: int) -> None:
         dropped, kept = (float((r["upper"] - r["lower"]).mean()) for r in records)
         spread = clean.diffvar.standardize("x", progress=False, **model).std("x")
         coverage = (f"{covers(one, 1.0).mean():.2f}" for one in found)
-        row(n, name, *coverage, f"{dropped / kept:.3f}", _span(spread.to_series()))
+        row(n, name, *coverage, f"{dropped / kept:.3f}", span(spread.to_series()))
 
 
 def members(runs: int) -> None:
@@ -186,14 +168,5 @@ def members(runs: int) -> None:
         )
 
 
-_IN_ORDER = (tuned, warm, held_out, designs, variance_curve, ambiguity, outliers, members)
-SECTIONS = {section.__name__: section for section in _IN_ORDER}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", default=list(SECTIONS))
-    parser.add_argument("--runs", type=int, default=400)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", varaccessor.DiffvarWarning)
-    for section in arguments.sections:
-        SECTIONS[section](arguments.runs)
+    run_sections(__doc__, [tuned, held_out, designs, variance_curve, ambiguity, outliers, members])

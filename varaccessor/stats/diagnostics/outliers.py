@@ -59,7 +59,10 @@ def gross_outliers(model: Model, series: list[Batch], least_excess: Floats) -> l
 
 def clear_steps(model: Model, run: Run) -> tuple[float, Floats]:
     """The evidence for steps in the level, on the scale of a p-value; and the clear ones' x."""
-    if run.x.size < _LEAST_FOR_A_STEP or (top := _sharpest_rise(run.y)) is None:
+    firsts = range(0, run.x.size - _LEAST_FOR_A_STEP + 1, _SAMPLED - 4 * _NEARBY)
+    rises = (_sharpest_rise(run.y[first : first + _SAMPLED], first) for first in firsts)
+    size, top = max(rises, default=(0.0, 0))
+    if not size > np.sqrt(2 * np.log(run.x.size)) + tuning.STEP_MARGIN:
         return 1.0, np.empty(0)
     with importing:
         from varaccessor.stats.model.changes.breaks import with_steps
@@ -78,7 +81,10 @@ def clear_steps(model: Model, run: Run) -> tuple[float, Floats]:
         stepped = with_steps(mean, steps.location)
         sd = np.sqrt(stepped.residuals.mean_square.mean()) * stepped.regression.unit
         row = np.searchsorted(near.x, steps.location[0])
-        before, after = (near.y[(row + side * np.arange(_SIDE, 4 * _SIDE)[:, None]).clip(0, near.y.size - 1)] for side in (-1, 1))
+        before, after = (
+            near.y[(row + side * np.arange(_SIDE, 4 * _SIDE)[:, None]).clip(0, near.y.size - 1)]
+            for side in (-1, 1)
+        )
         lasting = np.median(after - before, axis=0) / steps.size
         is_clear &= (np.abs(steps.size) > tuning.MATERIAL_STEP * sd) & (lasting > 0.5)
     surest = np.max(steps.log_odds, where=is_clear, initial=0.0)
@@ -86,8 +92,8 @@ def clear_steps(model: Model, run: Run) -> tuple[float, Floats]:
     return pvalue, steps.location[is_clear]
 
 
-def _sharpest_rise(y: Floats) -> int | None:
-    """Where the means of a few rows differ far more than elsewhere, and mostly at one stroke."""
+def _sharpest_rise(y: Floats, first: int) -> tuple[float, int]:
+    """In standard deviations, the largest rise over a few rows that is mostly one stroke."""
     means = np.convolve(y - y[0], np.full(_SIDE, 1 / _SIDE), "valid")
     rises = means[_SIDE:] - means[:-_SIDE]
     # Less the rises on both sides, which a smooth trend shares.
@@ -95,12 +101,9 @@ def _sharpest_rise(y: Floats) -> int | None:
     rises -= (beside[: -2 * _SIDE] + beside[2 * _SIDE :]) / 2
     inner = slice(_SIDE, 1 - _SIDE)
     size = np.abs(rises) / _local_size(y)[inner]
-    usual = np.median(size[:: size.size // _SAMPLED + 1]) / _MAD
+    usual = np.median(size) / _MAD
     size[np.diff(y, prepend=0.0)[inner] / rises < 0.5] = 0.0
-    top = int(size.argmax())
-    return (
-        top if size[top] > usual * (np.sqrt(2 * np.log(size.size)) + tuning.STEP_MARGIN) else None
-    )
+    return float(size.max() / usual) if size.any() else 0.0, first + int(size.argmax())
 
 
 def _local_size(y: Floats) -> Floats:
@@ -121,10 +124,9 @@ def _may_have_outliers(series: Batch, least_excess: float) -> bool:
     if not (moving := moving[moving > 1e-13 * moving.max()]).size:
         return bool(size.any())
     scale = np.median(moving) / _MAD
-    far = size[size > _SUSPECT * scale] / scale
-    return bool(
-        far.size and (1.5 * far * far - _SUSPECT**2 * (size.size > 1000)).sum() > least_excess / 2
-    )
+    # In a long series chance alone reaches further.
+    far = size[size > max(_SUSPECT, np.sqrt(2 * np.log(size.size)) + 0.5) * scale] / scale
+    return bool(3 * (far * far).sum() > least_excess)
 
 
 def _plain(model: Model) -> Model:

@@ -93,7 +93,7 @@ def failures(state: State, report: Report) -> Bools:
     causes = {
         SWAMPED: 2 * ragged.sums(is_lost, design.starts) > design.nobs,
         CROWDED: _has_crowded_breaks(state),
-        UNSTABLE: ~np.isfinite(state.unweighted.residuals.mean_square).all(axis=1),
+        UNSTABLE: ~(state.unweighted.variance < np.inf).all(axis=1),
     }
     for cause, where in causes.items():
         report.succeed(-int((where & ~failed).sum()))
@@ -109,7 +109,8 @@ def diagnose(call: Call, state: State, failed: Bools, report: Report) -> None:
     _note_redundant(state, report)
     _note_period_units(call, state, report)
     is_open = ~(failed | mean.regression.is_exact)
-    Checks(call)(Batch(state.design, _without_terms(state, is_open)[:, None], report))
+    # On a copy of the design, so that what the checks cache is not kept with the fit.
+    Checks(call)(Batch(replace(state.design), _without_terms(state, is_open)[:, None], report))
 
     def tell(
         finding: Finding, pvalues: Floats, template: str = "Use {call}.", **keywords: object
@@ -135,7 +136,7 @@ def diagnose(call: Call, state: State, failed: Bools, report: Report) -> None:
         )
     elif model.is_correlated and model.trend in ("linear", "constant"):
         template = "If the series wanders, analyse its changes, y.diff(). If it bends, use {call}."
-        tell(TOO_SLOW, np.where(is_too_slow(state), FALSE_ALARM / 2, 1.0), template, trend=None)
+        tell(TOO_SLOW, np.where(is_too_slow(state), FALSE_ALARM / 2, 1.0), template, trend="smooth")
     elif model.trend != "smooth" and not model.is_correlated:
         tell(MISFIT, _lag_one_pvalues(state), noise="correlated")
     can_share = model.trend != "shared" and call.name != "variance_components"
@@ -150,9 +151,13 @@ def note_unreachable(state: State, points: Points, report: Report) -> None:
     """Say why some of the points that were asked for get NaN."""
     first, last = ragged.extents(state.design)
     if points.baseline is not None:
-        report.note(NO_BASELINE, ((points.baseline[:, 0] > last) | (points.baseline[:, 1] < first))[:, None])
+        report.note(
+            NO_BASELINE, ((points.baseline[:, 0] > last) | (points.baseline[:, 1] < first))[:, None]
+        )
     if state.model.trend == "shared" and points.runs is not None:
-        beyond = (points.x < ragged.each(first, points.starts)) | (points.x > ragged.each(last, points.starts))
+        beyond = (points.x < ragged.each(first, points.starts)) | (
+            points.x > ragged.each(last, points.starts)
+        )
         report.note(NO_FORECAST, ragged.sums(beyond, points.starts)[:, None] > 0)
 
 
@@ -269,8 +274,12 @@ def _shared_pvalues(state: State) -> Floats:
     pvalues = chdtrc(dof, (dof + products / np.sqrt(by_chance) * np.sqrt(2 * dof)).clip(0))
     # One trend would not do for members whose levels differ by more than their noise.
     levels = ragged.means(state.sample.y, design.runs) / design.to_runs(state.unit)
-    spread = ragged.means((levels - design.to_runs(ragged.means(levels, design.series))) ** 2, design.series)
-    is_alike = (spread < state.unweighted.residuals.mean_square.mean(axis=1)) & (design.pool(design.distinct) == design.nobs)
+    spread = ragged.means(
+        (levels - design.to_runs(ragged.means(levels, design.series))) ** 2, design.series
+    )
+    is_alike = (spread < state.unweighted.residuals.mean_square.mean(axis=1)) & (
+        design.pool(design.distinct) == design.nobs
+    )
     is_material = (correlation * (design.members - 1) > 0.25) & is_alike
     return np.where(is_material, pvalues, 1.0)
 

@@ -21,7 +21,13 @@ from varaccessor.stats.model.spots import Spots
 
 # More covariates than this, and all cycles, are fitted before the search and corrected after it.
 _FEW_COVARIATES = 3
-_VARIANCES = (smoother.LEVEL_VARIANCE, smoother.LEVEL_BY_SLOPE, smoother.SLOPE_VARIANCE, smoother.SURPRISE_VARIANCE, smoother.SPIKE_VARIANCE)
+_VARIANCES = (
+    smoother.LEVEL_VARIANCE,
+    smoother.LEVEL_BY_SLOPE,
+    smoother.SLOPE_VARIANCE,
+    smoother.SURPRISE_VARIANCE,
+    smoother.SPIKE_VARIANCE,
+)
 _NUDGE = 0.01
 _LEAST_ROW_DOF = 1e-6
 
@@ -130,7 +136,10 @@ class Mean:
         if self.uncertain is not self.models:
             other = system.smooth(self.uncertain, self.combination, wanted, places, tilts)
             variances = [one.quantity in _VARIANCES for one in wanted]
-            found.rows[variances], found.places[variances] = other[0][variances], other[1][variances]
+            found.rows[variances], found.places[variances] = (
+                other[0][variances],
+                other[1][variances],
+            )
             found.totals[smoother.ABSORBED] = other[2][smoother.ABSORBED]
         return found
 
@@ -172,53 +181,51 @@ class Mean:
 
     @cached_property
     def residuals(self) -> Residuals:
-        regression, design, spots = self.regression, self.design, Spots.of(self.regression.sample)
-        model, typical = regression.model, np.exp(np.log(self.variance).mean(axis=1, keepdims=True))
-        wanted = [Sum(smoother.RESIDUAL), Sum(smoother.SPIKE), Sum(smoother.SPIKE_VARIANCE)]
-        if model.is_correlated:
-            alike = np.sqrt(typical / self.variance)
-            wanted[1:] = (
-                Sum(smoother.SPIKE, weights=alike**2 / LANES),
-                wanted[2]._replace(weights=alike**2 / LANES),
-            )
-            wanted.append(Sum(smoother.INNOVATION, weights=alike / LANES))
-        (plain, spike, precision, *errors), _, totals = self.smooth(wanted)
-        kinds = smoother.SPIKE, smoother.INNOVATION
-        (of_spike, of_error), _, of_columns = self.from_coefficients([(k, k) for k in kinds])
-        kept = regression.kept_at(spots)
-        share = np.nan_to_num(1 - of_spike / precision).clip(0) * kept
-        deleted = np.where(
-            precision * share > _LEAST_ROW_DOF, spike / np.sqrt(precision * share), 0
-        )
-        weights = regression.weights if regression.weights.size else 1.0
-
-        if model.is_correlated:
-            dof = (errors[0] != 0) * (1 - of_error).clip(0) * kept
-            dof[dof < 1e-3] = 0.0
-            studentized = np.where(dof > 0, errors.pop() / weights / np.sqrt(dof), 0.0)
+        """In place where it can be, since these arrays are most of a long series' memory."""
+        regression, design = self.regression, self.design
+        is_correlated = regression.model.is_correlated
+        typical = np.exp(np.log(self.variance).mean(axis=1, keepdims=True))
+        alike = typical / self.variance if is_correlated else np.ones(1)
+        kinds = smoother.SPIKE, smoother.SPIKE_VARIANCE
+        wanted = [Sum(smoother.RESIDUAL), *(Sum(kind, weights=alike / LANES) for kind in kinds)]
+        wanted.append(Sum(smoother.INNOVATION, weights=np.sqrt(alike) / LANES))
+        (plain, deleted, dof, studentized), _, totals = self.smooth(wanted)
+        pairs = [(kind, kind) for kind in (smoother.SPIKE, smoother.INNOVATION)]
+        (of_spike, of_innovation), _, of_columns = self.from_coefficients(pairs)
+        kept = regression.kept_at(Spots.of(regression.sample))
+        allowance = 1.0 if is_correlated else self._bias_allowance(dof)
+        dof -= of_spike
+        dof *= kept
+        _divide_by_root(deleted, dof, _LEAST_ROW_DOF)
+        if is_correlated:
+            np.multiply(studentized != 0, (1 - of_innovation) * kept, out=dof)
+            _divide_by_root(studentized, dof, _LEAST_ROW_DOF**0.5)
         else:
-            dof = np.where(deleted != 0, precision * share, 0.0)
-            studentized = deleted / weights * np.sqrt(self._bias_allowance(precision))
+            np.multiply(deleted, np.sqrt(allowance), out=studentized)
+        studentized /= regression.weights if regression.weights.size else 1.0
         deleted /= ragged.each(np.sqrt(typical[:, 0]), design.starts)
 
-        taken, lines = totals[smoother.ABSORBED], design.nobs - design.pool(self.system.free_rows)
-        if is_stated := not isinstance(model.trend, str):
-            problem = regression.problem()
-            power = problem.taken_power(self.models.noise).mean(axis=0)
-            taken = (lines + problem.stated_dof)[:, None] * power
-        taken = self.variance * (taken + of_columns[smoother.SQUARES])
-        rows = (design.nobs - regression.lost)[:, None]
-        mean_square = (totals[smoother.SQUARES] + taken) / rows
-        absorbed = 1 - totals[smoother.SQUARES] / mean_square / design.nobs[:, None]
-        if not model.is_correlated:
+        mean_square, absorbed, trend_dof = self._totals(totals, of_columns[smoother.SQUARES])
+        if not is_correlated:
             mean_square[:] = ragged.means(studentized**2, design.starts, dof)[:, None]
             absorbed[:] = 1 - ragged.means(dof, design.starts)[:, None]
-        trend_dof = lines + totals[smoother.DOF].mean(axis=1)
-        if model.trend == "shared":
-            trend_dof = regression.lost
-        elif is_stated:
-            trend_dof = lines + problem.stated_dof
         return Residuals(plain, studentized, dof, deleted, mean_square, absorbed, trend_dof)
+
+    def _totals(self, totals: Floats, of_columns: Floats) -> tuple[Floats, Floats, Floats]:
+        """The noise's mean square and the share of it that the mean took; and the trend's dof."""
+        regression, rows, problem = self.regression, self.design.nobs, self.regression.problem()
+        lines = rows - self.design.pool(problem.system.free_rows)
+        taken, trend_dof = totals[smoother.ABSORBED], lines + totals[smoother.DOF].mean(axis=1)
+        if regression.model.trend == "shared":
+            trend_dof = regression.lost
+        elif not isinstance(regression.model.trend, str):
+            trend_dof = lines + problem.stated_dof
+            taken = trend_dof[:, None] * problem.taken_power(self.models.noise).mean(axis=0)
+        squares = totals[smoother.SQUARES]
+        mean_square = (squares + self.variance * (taken + of_columns)) / (rows - regression.lost)[
+            :, None
+        ]
+        return mean_square, 1 - squares / mean_square / rows[:, None], trend_dof
 
     def _bias_allowance(self, precision: Floats) -> Floats | float:
         """A deleted error's variance over the part of it that is noise, and not room for bias.
@@ -259,3 +266,10 @@ class Mean:
             values = removed.at(spots)
             total += values[:, 0] - np.einsum("ij,ij->i", values[:, 1:], effects)
         return total * terms.unit[spots.series]
+
+
+def _divide_by_root(values: Floats, dof: Floats, least: float) -> None:
+    """In place. A row that is worth next to nothing gets 0 for both."""
+    is_void = ~(dof > least)
+    values /= np.sqrt(dof)
+    values[is_void] = dof[is_void] = 0.0

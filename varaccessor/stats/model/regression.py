@@ -107,7 +107,8 @@ class Regression:
 
     def line_at(self, spots: Spots) -> Floats:
         x, level, slope = self.line.T
-        return level[spots.runs] + slope[spots.runs] * (spots.x - x[spots.runs])
+        runs = spots.runs if x.size > 1 else 0
+        return level[runs] + slope[runs] * (spots.x - x[runs])
 
     def kept_at(self, spots: Spots) -> Floats | float:
         """The share of a row's degree of freedom that what was removed has left."""

@@ -238,7 +238,9 @@ class _Sampler:
         rise, beyond = np.log(usual / _STRAIGHT), np.log(most / usual)
         dof = _STRAIGHT * np.exp(rise * u[..., 0] + beyond * u[..., 0] ** 6)
         if problem.trend == "smooth":
-            prior += np.log1p(6 * beyond / rise * u[..., 0] ** 5) - np.log1p((tuning.LEAST_DOF / dof) ** 4)
+            prior += np.log1p(6 * beyond / rise * u[..., 0] ** 5) - np.log1p(
+                (tuning.LEAST_DOF / dof) ** 4
+            )
             prior -= tuning.DOF_COST * (dof - usual).clip(0)
             # Filtered noise is as smooth as a trend, which could otherwise take most of it.
             prior -= tuning.SMOOTH_NOISE_COST * noise.smoothness**2 * (dof - 1).clip(0)

@@ -30,6 +30,10 @@ class Spots(NamedTuple):
         known = self.known
         return None if known is None or known.dates is None else known.dates[known.entries]
 
+    def each(self, per_series: Floats) -> Floats:
+        """Each spot's own. One series' takes no memory, and broadcasts."""
+        return per_series if len(per_series) == 1 else per_series[self.series]
+
     def take(self, which: Bools | Ints) -> Spots:
         known = None if self.known is None else _take(self.known, which, self.x.size)
         return Spots(self.x[which], self.runs[which], self.series[which], known)

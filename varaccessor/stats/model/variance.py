@@ -83,7 +83,8 @@ def _fourth_moments(errors: Floats, starts: Ints, is_mixed: bool) -> tuple[Float
     """
     count, series = np.diff(starts), ragged.owners(starts)
     variance = ragged.means(errors * errors, starts) + 1e-300
-    squares, place = errors * errors / variance[series], np.arange(errors.size) - starts[series]
+    squares = errors * errors / variance[series]
+    place = np.minimum(np.arange(errors.size) - starts[series], _FAR).astype(np.int8)
     products, pairs = np.zeros((2, count.size))
     for lag in range(_NEAR + 1, min(_FAR + 1, errors.size)):
         inside = place[lag:] >= lag

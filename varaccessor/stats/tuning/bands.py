@@ -9,7 +9,11 @@ MOST_LINE_PROBABILITY = 0.98
 """The most weight that the band ever gives to the line."""
 CURVE_DOF = 6.0
 """Curves with fewer degrees of freedom than this are discounted: they may be hiding a feature."""
-CALIBRATION, CALIBRATION_ROWS = (1.0, 1.0), 30.0
+CALIBRATION = (0.83, 1.22)
+"""The factor on the posterior's band, with very many rows and with none."""
+
+CALIBRATION_ROWS = 100.0
+"""The rows, of normal noise, at which the factor is halfway between those two."""
 SKEW = 0.2
 """How far the band moves up, for the long upper tail of a log variance's posterior."""
 

@@ -9,12 +9,12 @@ MOST_PERSISTENCE = 0.97
 LEAST_DOF, USUAL_DOF, MOST_DOF = 1.35, 20.0, 300.0
 """A smooth trend's degrees of freedom: log-uniform between the first two, at most the last."""
 
-SMOOTH_NOISE_COST=0.2
+SMOOTH_NOISE_COST = 0.2
 DOF_COST = 0.2
 """What each degree of freedom beyond the usual ones takes from the log prior."""
 
 FLATTENING = 0.7
-TAILS=0.5
+TAILS = 0.5
 PATH_FACTOR = 1.0
 LEVEL_ALLOWANCE = 1.0
 

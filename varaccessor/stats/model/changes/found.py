@@ -30,6 +30,21 @@ class Steps(NamedTuple):
         for own, new in zip(self, values, strict=True):
             own[series, slots] = new
 
+    def drop_weakest(self, series: Ints, least_odds: float) -> Ints:
+        """In place. A weak step beside a weaker one stays, since it may be enough alone.
+
+        Gives back the series that have lost some steps, and have others to weigh again.
+        """
+        order = np.argsort(self.location[series], axis=1)
+        odds = np.nan_to_num(np.take_along_axis(self.log_odds[series], order, 1), nan=np.inf)
+        beside = np.pad(odds, ((0, 0), (1, 1)), constant_values=np.inf)
+        which, place = np.nonzero(
+            (odds < least_odds) & (odds < beside[:, :-2]) & (odds <= beside[:, 2:])
+        )
+        self.put(series[which], order[which, place], Steps.none(1, 1))
+        series = np.unique(series[which])
+        return series[~np.isnan(self.location[series]).all(axis=1)]
+
     def in_order(self) -> Steps:
         order = np.argsort(self.location, axis=1)
         return Steps(*(np.take_along_axis(part, order, 1) for part in self))

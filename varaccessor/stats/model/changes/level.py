@@ -55,10 +55,7 @@ def level_steps(mean: Mean, most: int, least_odds: float, level: float) -> Steps
     series = np.flatnonzero(kept > 1)
     while series.size:
         search.revisit(series, steps)
-        weakest = np.nanargmin(steps.log_odds[series], axis=1)
-        is_weak = steps.log_odds[series, weakest] < least_odds
-        steps.put(series := series[is_weak], weakest[is_weak], Steps.none(1, 1))
-        series = series[~np.isnan(steps.location[series]).all(axis=1)]
+        series = steps.drop_weakest(series, least_odds)
     return steps.in_order()
 
 
@@ -113,13 +110,14 @@ class _Search:
     def revisit(self, series: Ints, steps: Steps) -> None:
         """Move and weigh each step, given the others."""
         slots = np.flatnonzero(~np.isnan(steps.location[series]).all(axis=0))
+        whole = Mean.fit(self.regression(series, steps.location[series][:, slots]))
         for slot in slots.tolist():
-            some = series[~np.isnan(steps.location[series, slot])]
+            some = series[has_it := ~np.isnan(steps.location[series, slot])]
             ordered = steps.location[some][:, [*slots[slots != slot], slot]]
             without = Mean.fit(self.regression(some, ordered[:, :-1])).evidence
-            steps.put(
-                some, slot, self.weigh(some, Mean.fit(self.regression(some, ordered)), without)[0]
-            )
+            draws = whole.draws.select(np.flatnonzero(has_it), whole.design)
+            trial = Mean.under(self.regression(some, ordered), draws)
+            steps.put(some, slot, self.weigh(some, trial, without)[0])
 
 
 def _propose(mean: Mean) -> tuple[Floats, np.ndarray]:

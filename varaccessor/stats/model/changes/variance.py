@@ -61,10 +61,7 @@ def variance_steps(
                 ends = np.take_along_axis(edges, np.hstack([after, after + 1]), 1).T
                 found, smooth = _split(sizes, ends[0], ends[1], level)
                 steps.put(some, slot, found._replace(log_odds=found.log_odds - smooth))
-        weakest = np.nanargmin(steps.log_odds[series], axis=1)
-        is_weak = steps.log_odds[series, weakest] < least_odds
-        steps.put(series := series[is_weak], weakest[is_weak], Steps.none(1, 1))
-        series = series[~np.isnan(steps.location[series]).all(axis=1)]
+        series = steps.drop_weakest(series, least_odds)
     return steps.in_order()
 
 

@@ -16,7 +16,7 @@ from varaccessor.kernels.statespace_smoother import (
 )
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.readers.limits import Student
-from varaccessor.stats.model.solver import LANES, Sum
+from varaccessor.stats.model.solver import LANES, RADIANS_PER_DOF, Sum
 from varaccessor.stats.model.spots import Spots
 from varaccessor.stats.model.state import State
 
@@ -68,6 +68,20 @@ def forecast(state: State, spots: Spots) -> Student:
     return Student(np.where(is_known, centre, np.nan), sd, dof)
 
 
+def _lasting_variance(state: State, spots: Spots) -> Floats:
+    """The variance curve. Far from the rows a spell of quiet or of storm gives way to the average."""
+    design, curve, series = state.design.merged, state.scale.curve, spots.series
+    average = ragged.means(np.exp(curve.centre), curve.nodes.bounds, curve.weights)[series]
+    after = search_within(design.x, design.starts, spots.x, series)
+    nearest = np.clip([after - 1, after], design.starts[series], design.starts[series + 1] - 1)
+    distance = np.abs(design.x[nearest] - spots.x).min(axis=0)
+    # A straight curve lasts, and a wiggly one for about as long as one of its wiggles.
+    steps = (~np.isnan(state.mean.regression.terms.steps)).sum(axis=1)
+    wiggles = (curve.effective_dof - 2 - steps).clip(0) / design.spans
+    kept = np.exp(-distance * RADIANS_PER_DOF * wiggles[series])
+    return kept * np.exp(curve.at(spots.x, series)) + (1 - kept) * average
+
+
 def _noise_level(state: State, spots: Spots) -> tuple[Floats | float, Floats | float, Floats]:
     """The weights of new rows, a further factor on their variance, and its degrees of freedom."""
     mean, model, series = state.mean, state.model, spots.series
@@ -75,7 +89,7 @@ def _noise_level(state: State, spots: Spots) -> tuple[Floats | float, Floats | f
         return 1.0, 1.0, mean.dof[series]
     scale, rows = state.scale, Spots.of(state.sample)
     dof = 1 / (1 / mean.dof[series] + scale.curve.variance_at(spots.x, series) / 2)
-    local = np.exp(scale.log_variance(spots) - scale.level[series])
+    local = _lasting_variance(state, spots) * np.exp(scale.seasonal(spots))
     if not model.is_correlated:
         return np.sqrt(mean.variance.mean(axis=1)[series] / local), 1.0, dof
     # The filter carries the noise's state at the scale of the weights that the fit had.

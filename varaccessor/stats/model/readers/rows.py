@@ -67,7 +67,7 @@ def whitened(state: State, _: Points) -> Results:
 
 def _whitened(state: State) -> Floats:
     spots, scale = Spots.of(state.sample), state.scale
-    local = scale.log_variance(spots) - scale.level[spots.series]
+    local = scale.curve.at(spots.x, spots.series) + scale.seasonal(spots, of_shocks=True)
     return state.mean.residuals.studentized / np.exp(local / 2)
 
 

@@ -42,13 +42,14 @@ class TrendBand:
         population, spots = state.population, state.spots(points)._replace(known=None)
         mean = state.mean if population is None else population.pooled
         terms = mean.regression.terms
-        unit = terms.unit[spots.series]
+        unit = spots.each(terms.unit)
         if state.model.trend == "shared":
             centre, variance, multiple = self._shared(state, spots, points.baseline)
         else:
             spots = spots if population is None else population.spots(spots.x, spots.series)
             centre, variance, multiple = self._smooth(mean, spots, points.baseline)
-        reach = np.sqrt(variance, out=variance) * unit
+        reach = np.sqrt(variance, out=variance)
+        reach *= unit
         if population is not None:
             between = self._between(population, points.baseline)
             own, within = (population.at(part, spots) for part in between[:2])
@@ -60,12 +61,14 @@ class TrendBand:
         centre *= per * unit
         reach *= per * multiple
         if self.rate is None and points.baseline is None:
-            centre += terms.origin[spots.series]
+            centre += spots.each(terms.origin)
         return {"trend": centre, "lower": centre - reach, "upper": centre + reach}
 
     def _smooth(self, mean: Mean, spots: Spots, baseline: Floats | None) -> _Curve:
         regression, design, is_rate = mean.regression, mean.design, self.rate is not None
         kind = smoother.SLOPE if is_rate else smoother.LEVEL
+        is_pointwise = not self.simultaneous or (is_rate and regression.model.trend == "linear")
+        length = 0.0 if is_pointwise else _path_length(mean)
         places = None if spots.x is design.x else mean.places(spots)
         own = smoother.SLOPE_VARIANCE if is_rate else smoother.LEVEL_VARIANCE
         wanted = [Sum(kind), Sum(own, weights=mean.scaled), Sum(kind, kind, centred=True)]
@@ -74,26 +77,22 @@ class TrendBand:
         # The first lane's σ², raised by as much as the others are less sure of the trend.
         usual = sizes.mean(axis=1) / totals[smoother.ABSORBED, :, 0]
         variance += across
-        variance += mean.from_coefficients([(kind, kind)], places).places[0] * usual[spots.series]
+        variance += mean.from_coefficients([(kind, kind)], places).places[0] * spots.each(usual)
         step = ragged.typical_steps(design) if is_rate else np.ones(design.n_series)
-        line = mean.base(spots, is_rate)
-        size = (regression.scale / step)[spots.series]
-        centre, variance = centre * size + line, variance * size * size
+        size = spots.each(regression.scale / step)
+        centre *= size
+        centre += mean.base(spots, is_rate)
+        variance *= size * size
         if baseline is not None:
             tilts = _baseline_weights(design, baseline, is_rate)
             then, covariance = _functional(mean, tilts, (kind, places, usual))
             centre -= then.centre[spots.series]
             variance += (then.stderr**2)[spots.series] - 2 * covariance * size
         dof = 1 / (1 / mean.dof + np.log(sizes).var(axis=1) * tuning.TAILS)
-        length = (
-            _path_length(mean) * (regression.model.trend != "linear" or not is_rate)
-            if self.simultaneous
-            else 0.0
-        )
         # A t variate's tails already hold the lanes' differences in size, so its scale is a typical one.
         typical = np.exp(np.log(sizes).mean(axis=1)) / sizes.mean(axis=1)
         multiple = critical(self.level, dof, length) * np.sqrt(typical)
-        return _Curve(centre, variance.clip(0), multiple[spots.series])
+        return _Curve(centre, variance.clip(0, out=variance), spots.each(multiple))
 
     def _between(self, population: Population, baseline: Floats | None) -> Between:
         which = int(self.rate is not None)
@@ -177,7 +176,9 @@ def _functional(
         return system.smooth(models, combination, [], None, weights)[2][smoother.FUNCTIONAL]
 
     values, tilt = totals(mean.models, mean.combination), np.ones_like(mean.variance[:, None])
-    alone = totals(mean.uncertain, np.concatenate([0 * mean.combination, tilt], axis=1)).clip(1e-300)
+    alone = totals(mean.uncertain, np.concatenate([0 * mean.combination, tilt], axis=1)).clip(
+        1e-300
+    )
     moves = [(one, totals(mean.first_lane, one)) for one in mean.directions()]
     of_columns = sum(((move * move).sum(axis=1) for _, move in moves), np.zeros(len(values)))
     base = mean.design.total(weights * mean.base(Spots.of(mean.regression.sample)))[:, None]

@@ -120,7 +120,7 @@ class Curve:
         if seed is not None:
             critical = self._critical(probabilities, middle, variance, level, seed)
         reach = np.sqrt(variance + ragged.each(extra + 0 * critical, bounds))
-        reach *= ragged.each(critical * self._calibration(probabilities), bounds)
+        reach *= ragged.each(critical * self._calibration, bounds)
         return np.column_stack([reach, middle - self.centre])
 
     def _mixed(self, values: Floats, probabilities: Floats) -> Floats:
@@ -147,11 +147,12 @@ class Curve:
         on_line = tuning.MOST_LINE_PROBABILITY * expit(4 * log_odds)[:, None]
         return on_line * line + (1 - on_line) * normalised(curved)
 
-    def _calibration(self, probabilities: Floats) -> Floats:
+    @property
+    def _calibration(self) -> Floats:
         """The posterior leaves room for a bias that, with many data, a smooth truth lacks."""
-        rows = ragged.sums(self.weights, self.nodes.bounds) / (probabilities * self.dof).sum(axis=1)
-        low, high = tuning.CALIBRATION
-        return low + (high - low) / (1 + rows / tuning.CALIBRATION_ROWS)
+        rows = ragged.sums(self.weights, self.nodes.bounds) * 2 / self.dispersion
+        many, few = tuning.CALIBRATION
+        return many + (few - many) / (1 + rows / tuning.CALIBRATION_ROWS)
 
     def _critical(
         self, probabilities: Floats, middle: Floats, variance: Floats, level: float, seed: int

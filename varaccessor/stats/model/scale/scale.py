@@ -20,6 +20,8 @@ from varaccessor.stats.model.terms.clocks import Period
 # As a share of the mean square. Where a series rests at one value for a part of every cycle, its
 # smallest stir would otherwise count as an outlier.
 _QUIETEST_SEASON = 1e-3
+# Memory that is longer than a cycle moves all its phases alike, and costs their shape nothing.
+_LEAST_WORTH = 0.2
 
 
 class Season(NamedTuple):
@@ -42,6 +44,8 @@ class Season(NamedTuple):
 class Scale:
     curve: Curve
     seasons: tuple[Season, ...]
+    of_shocks: tuple[Season, ...]
+    """Those of the whitened errors. Noise with a long memory follows them late, and smoothly."""
     level: Floats
     """For each series, what is added to log variance."""
 
@@ -63,10 +67,17 @@ class Scale:
                 steady = squares / np.exp(sum(season.at(spots) for season in seasons))
             curve = Curve.fit(design.x[rows], design.starts, steady[rows], dof[rows], jumps)
             slow = np.exp(curve.at(spots.x, spots.series)) if given else slow
-        return cls(curve, seasons, np.zeros(design.n_series))
+        of_shocks = seasons
+        if given and regression.model.is_correlated:
+            plain = mean.residuals.plain
+            seasons = fit_seasons(
+                given, regression.sample, plain**2 / slow, dof * _worth(plain, design)
+            )
+        return cls(curve, seasons, of_shocks, np.zeros(design.n_series))
 
-    def seasonal(self, spots: Spots) -> Floats:
-        return sum((season.at(spots) for season in self.seasons), np.zeros(spots.x.size))
+    def seasonal(self, spots: Spots, of_shocks: bool = False) -> Floats:
+        seasons = self.of_shocks if of_shocks else self.seasons
+        return sum((season.at(spots) for season in seasons), np.zeros(spots.x.size))
 
     def log_variance(self, spots: Spots) -> Floats:
         along = self.curve.at(spots.x, spots.series) + self.level[spots.series]
@@ -125,6 +136,12 @@ def _fit_season(
     fitted = curve.at(turns, spots.series)
     level = np.log(ragged.means(np.exp(fitted), design.starts))
     return Season(period, clocks, curve, level), design.total(dof * fitted)
+
+
+def _worth(residuals: Floats, design: Design) -> Floats:
+    """By row: what a square is worth beside its correlated neighbours, as under AR(1)."""
+    lag_one = design.total(residuals * np.roll(residuals, 1)) / design.total(residuals * residuals)
+    return ragged.each(np.maximum((1 - lag_one**2) / (1 + lag_one**2), _LEAST_WORTH), design.starts)
 
 
 def _resolution(sample: Sample) -> Floats:
