@@ -1,4 +1,4 @@
-"""The model's speed and memory: ``python -m benchmarks.model_speed [section ...] [--runs CELLS]``."""
+"""The model's speed and memory: ``python -m benchmarks.model_speed [section ...]``."""
 
 from functools import partial
 

@@ -264,9 +264,8 @@ def members(runs: int) -> None:
     counts = along(generator("counts").poisson(mean, (runs, 500)).T, mean)
     band = counts.diffvar.variance_band("x", against="level", at=levels).rename(level="x")
     ratios = (band["variance"] / band["x"]).mean("run")
-    print(
-        f"\nPoisson counts: variance over mean {span(ratios)}; covered {covers(band, levels).mean():.2f}"
-    )
+    covered = covers(band, levels).mean()
+    print(f"\nPoisson counts: variance over mean {span(ratios)}; covered {covered:.2f}")
 
 
 if __name__ == "__main__":

@@ -244,7 +244,7 @@ class Mean:
         return regression.start[..., None] + regression.scale[:, None, None] * self.coefficients
 
     def base(self, spots: Spots, is_rate: bool = False) -> Floats:
-        """The part of the trend, or of its rate, that came off before the fit; in the terms' unit."""
+        """The part of the trend, or of its rate, that came off first; in the terms' unit."""
         regression = self.regression
         base = regression.line[spots.runs, 2] if is_rate else regression.line_at(spots)
         if isinstance(regression.model.trend, str):
@@ -256,7 +256,7 @@ class Mean:
         return (after - before) / (2 * step)
 
     def part(self, name: str, spots: Spots) -> Floats:
-        """The cycle, the covariates' effect, the steps, or a trend that came off first; in y's unit."""
+        """The cycle, the covariates, the steps, or a trend that came off first; in y's unit."""
         terms = self.regression.terms
         effects, total = self.effects().mean(axis=2)[spots.series], np.zeros(spots.x.size)
         own = terms.parts.get(name, slice(0, 0))

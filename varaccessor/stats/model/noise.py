@@ -38,7 +38,7 @@ class Noise(NamedTuple):
 
     @property
     def smoothness(self) -> Floats:
-        """The odds in the squared partial correlation at two steps: 0 for AR(1), high if filtered."""
+        """The odds in the squared partial correlation at lag 2: 0 for AR(1), high if filtered."""
         first, second = self.correlation(1.0), self.correlation(2.0)
         partial = np.minimum((second - first**2) / (1 - first**2), 0.0) ** 2
         return partial / (1 - partial)

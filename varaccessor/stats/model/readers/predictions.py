@@ -69,7 +69,7 @@ def forecast(state: State, spots: Spots) -> Student:
 
 
 def _lasting_variance(state: State, spots: Spots) -> Floats:
-    """The variance curve. Far from the rows a spell of quiet or of storm gives way to the average."""
+    """The variance curve. Far from the rows, a spell of calm or storm gives way to the average."""
     design, curve, series = state.design.merged, state.scale.curve, spots.series
     average = ragged.means(np.exp(curve.centre), curve.nodes.bounds, curve.weights)[series]
     after = search_within(design.x, design.starts, spots.x, series)

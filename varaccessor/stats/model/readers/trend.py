@@ -89,7 +89,7 @@ class TrendBand:
             centre -= then.centre[spots.series]
             variance += (then.stderr**2)[spots.series] - 2 * covariance * size
         dof = 1 / (1 / mean.dof + np.log(sizes).var(axis=1) * tuning.TAILS)
-        # A t variate's tails already hold the lanes' differences in size, so its scale is a typical one.
+        # The t variate's tails hold the lanes' differences in size, so its scale is a typical one.
         typical = np.exp(np.log(sizes).mean(axis=1)) / sizes.mean(axis=1)
         multiple = critical(self.level, dof, length) * np.sqrt(typical)
         return _Curve(centre, variance.clip(0, out=variance), spots.each(multiple))

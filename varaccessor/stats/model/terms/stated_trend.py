@@ -77,7 +77,7 @@ class StatedTrend:
         return np.ones(spots.x.size)
 
     def _splines(self, spots: Spots) -> tuple[Ints, list[Floats]]:
-        """Each spot's first coefficient, and its four B-splines. Beyond the ends they go straight."""
+        """Each spot's first coefficient and four B-splines, which go on straight at the ends."""
         place = (spots.x - self.first[spots.runs]) / self.spacing[spots.runs]
         piece = np.floor(place).clip(0, (np.diff(self.bounds) - 4)[spots.runs])
         t = (place - piece).clip(0, 1)
