@@ -88,6 +88,10 @@ def test_a_covariance_has_the_product_of_the_units():
         lambda a: a.diffvar.cov("t"),
         lambda a: a.diffvar.corr("t", other=a[0].drop_vars("depth")),
         lambda a: a.diffvar.gsj(["depth", "t"]),
+        lambda a: a.diffvar.slope("t", per="1min"),
+        lambda a: a.diffvar.change_points("t"),
+        lambda a: a[1:].diffvar.fit("t", covariates={"top": a[0].drop_vars("depth")}).detrend(),
+        lambda a: a[0].diffvar.variance_ratio("t", other=a[1]),
     ],
 )
 def test_dimensions_may_have_units(call):

@@ -24,13 +24,16 @@ IN_USAGE = {
     "table": "variogram",
     "matrix": "cov",
 }
-NEEDED = {"rolling_variance": {"window": 9}}
 NOISE = np.random.default_rng(0).normal(size=(2, 2, 40))
 DATASET = xr.Dataset(
     {"y": (("arm", "t"), NOISE[0]), "z": (("arm", "t"), NOISE[1])},
     {"arm": ["a", "b"], "t": np.arange(40)},
 )
 FRAME = DATASET.to_dataframe()
+
+
+def needed(name, obj):
+    return {"rolling_variance": {"window": 9}, "variance_ratio": {"other": obj}}.get(name, {})
 
 
 def test_the_types_stated_in_the_sample_are_true(monkeypatch):
@@ -57,8 +60,7 @@ def test_a_method_gives_the_types_of_its_kind(name, kind):
     def types(name):
         objects = (FRAME, DATASET["y"]) if kind == "matrix" else (FRAME["y"], FRAME, DATASET["y"])
         group = {} if kind == "matrix" else {"group": "arm"}
-        calls = (getattr(diffvar(obj), name) for obj in objects)
-        return [type(call("t", **group, **NEEDED.get(name, {}))) for call in calls]
+        return [type(getattr(diffvar(o), name)("t", **group, **needed(name, o))) for o in objects]
 
     assert types(name) == types(IN_USAGE[kind])
 
@@ -67,11 +69,11 @@ def test_a_method_gives_the_types_of_its_kind(name, kind):
 def test_a_fits_readers_give_the_types_that_they_state(obj):
     fit = diffvar(obj).fit("t", trend="linear", breaks=[20])
     like = {"Record": fit.estimate(), "Rows": fit.detrend(), "Table": fit.coefficients()}
-    needed = {"predict": {"at": [50]}, "score": {"new": obj}}
+    given = {"predict": {"at": [50]}, "score": {"new": obj}}
     for name in {n for n in dir(fit) if not n.startswith("_")} - {"persist", "compute", "plot"}:
         reader = getattr(fit, name)
         stated = like[reader.__annotations__["return"]]
-        assert type(reader(**needed.get(name, {}))) is type(stated), name
+        assert type(reader(**given.get(name, {}))) is type(stated), name
 
 
 def test_other_objects_are_refused():

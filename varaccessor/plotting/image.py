@@ -112,7 +112,7 @@ def _draw_profiles(ax: Axes, grid: xr.DataArray, quantity: Quantity, keywords: K
         look = {"marker": marker, "ms": 5 if x.size <= 100 else 2, "ls": "-" if continuous else ""}
         (line,) = ax.plot(x, y, **keywords.line(color=color, **look))
         style.legend(ax, [(name, line)] if name else [])
-        labels = {along.name: grid.get_index(dim)}
+        labels = {along.name: dim_labels(grid, dim)}
         Readout.of(ax).add(Points(x, y, labels, {quantity.name: y}, name, [y], quantity.units), "x")
     if STIPPLED in grid.coords:
         marked = grid[STIPPLED].transpose(..., dim).to_numpy().reshape(rows.shape)
