@@ -3,19 +3,19 @@
 ``python -m benchmarks.members``; name ``differ`` or ``coverage`` to run only that table.
 """
 
+import re
 import sys
 import warnings
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.signal import lfilter
 
 from benchmarks.markdown import header, row
 from varaccessor import DiffvarWarning
 
-RUNS = 200
+RUNS = 500
 # Members, points, and whether each member has its own x.
 LAYOUTS = ((2, 150, False), (4, 40, False), (10, 100, False), (20, 12, False), (6, 60, True))
 Draw = Callable[[np.random.Generator, np.ndarray], np.ndarray]
@@ -23,9 +23,10 @@ Draw = Callable[[np.random.Generator, np.ndarray], np.ndarray]
 
 
 def filtered(numerator: list[float], denominator: list[float], tails: float = 1e9) -> Draw:
+    gain = np.linalg.norm(lfilter(numerator, denominator, np.eye(1, 500)[0]))
+
     def draw(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
         shocks = rng.standard_t(tails, (len(x), x.shape[1] + 100))
-        gain = np.linalg.norm(lfilter(numerator, denominator, np.eye(1, 500)[0]))
         return lfilter(numerator, denominator, shocks)[:, 100:] / gain
 
     return draw
@@ -63,16 +64,19 @@ OWN_TRENDS: dict[str, Draw] = {
 
 
 def said_to_differ(draw: Draw, layout: tuple[int, int, bool], runs: int = RUNS) -> float:
-    (members, n, is_apart), rng, count = layout, np.random.default_rng(0), 0
-    for _ in range(runs):
-        x = (np.arange(n) + is_apart * rng.uniform(0, 1, (members, n))) / n
-        index = pd.MultiIndex.from_arrays([np.repeat(range(members), n), x.ravel()], names=[*"mx"])
-        series = pd.Series((3 * np.sin(4 * x) + draw(rng, x)).ravel(), index)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            series.diffvar.sequencing("x", group="m")
-        count += any("do not share one trend" in str(one.message) for one in caught)
-    return count / runs
+    """The runs are cells of one cube. A few more, far apart, make the warning give its count."""
+    (members, n, is_apart), rng, planted = layout, np.random.default_rng(0), 5 + runs // 20
+    x = (np.arange(n) + is_apart * rng.uniform(0, 1, (members, n))) / n
+    apart = [white(rng, x) + 1000 * each(rng, x) for _ in range(planted)]
+    y = 3 * np.sin(4 * x) + np.array([*apart, *(draw(rng, x) for _ in range(runs))])
+    labels = {"x": ("row", x.ravel()), "member": ("row", np.repeat(range(members), n))}
+    cube = xr.DataArray(y.reshape(len(y), -1), labels, ("run", "row"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        cube.diffvar.sequencing("x", group="member")
+    (count,) = re.findall(r"do not share one trend.* shows in (\d+) of", str(caught[0].message))
+    assert int(count) >= planted
+    return (int(count) - planted) / runs
 
 
 def differ() -> None:

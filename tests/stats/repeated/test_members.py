@@ -62,9 +62,9 @@ def test_a_wide_bandwidth_is_not_chosen_over_a_far_smaller_estimate():
 @pytest.mark.parametrize("layout", [(5, 80, False), (6, 50, True)], ids=["same x", "own x"])
 def test_correlated_noise_is_told_from_own_trends(layout):
     for name in ("AR(1), 0.5", "AR(2), 1.0 and −0.5"):
-        assert members.said_to_differ(members.ONE_TREND[name], layout, 40) <= 0.05
+        assert members.said_to_differ(members.ONE_TREND[name], layout, 200) <= 0.05
     for name in ("offsets of 2σ, AR(1) 0.5", "slopes of 4σ about the middle"):
-        assert members.said_to_differ(members.OWN_TRENDS[name], layout, 20) >= 0.9
+        assert members.said_to_differ(members.OWN_TRENDS[name], layout, 100) >= 0.9
 
 
 @pytest.mark.parametrize("gaps", [0, 0.1])
