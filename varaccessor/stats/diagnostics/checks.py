@@ -37,6 +37,7 @@ AUTOCORRELATED = Finding(
 )
 # A residual this far out, in variances, has its series examined even outside the sample.
 _SUSPECT_SQUARE, _SUSPECTS = 45.0, 2
+_ROWS_FOR_A_SHARE = 50_000
 
 
 @dataclass(frozen=True)
@@ -202,7 +203,8 @@ def _without_cycles(runs: list[Run], periods: list[Period], order: int) -> tuple
         values = [cycle.at(run.x) for cycle in cycles]
         cleaned.append(run._replace(y=run.y - sum(values)))
         if not shares.size:
-            rest, *own = (np.square(np.diff(y, order)).mean() for y in (cleaned[0].y, *values))
+            parts = (y[:_ROWS_FOR_A_SHARE] for y in (cleaned[0].y, *values))
+            rest, *own = (np.square(np.diff(y, order)).mean() for y in parts)
             shares = np.array([[cycle.share for cycle in cycles], np.array(own) / rest])
     return (cleaned, shares) if cleaned else (runs, np.zeros((2, len(periods))))
 
