@@ -99,6 +99,16 @@ def test_dimensions_may_have_units(call):
     xr.testing.assert_allclose(found.pint.dequantify(), expected)
 
 
+@pytest.mark.parametrize(
+    "y", [CUBE[0].pint.quantify(), pd.Series(NOISE[0], dtype="pint[m/s]")], ids=type
+)
+def test_new_readings_must_be_in_the_fits_units(y):
+    fit = y.diffvar.fit()
+    with pytest.raises(ValueError, match=r"score\(new.pint.to\('m s\^-1'\)\)"):
+        fit.score(y.pint.to("km/s"))
+    np.testing.assert_allclose(fit.score(y.pint.to("km/s").pint.to("m s^-1")), fit.score(y))
+
+
 def test_a_cube_whose_dimensions_have_units_is_drawn():
     cube = CUBE.pint.quantify()
     assert "[m" in cube.diffvar.plot.map("t", ax=Figure().subplots()).get_xlabel()

@@ -84,6 +84,17 @@ def units_of(data: Any) -> str | None:
     return QuantityUnits.of(f for name, power in named for f in _factors(name, float(power)))
 
 
+def check_same_units(fitted: Any, new: Any) -> None:
+    """Only quantities are compared, since attrs may spell one unit in several ways."""
+    if not (isinstance(fitted, QuantityUnits) and isinstance(new, QuantityUnits)):
+        return
+    if dict(fitted.factors) != dict(new.factors):
+        raise ValueError(
+            f"The new readings are in {str(new)!r}, but the fit is in {str(fitted)!r}. "
+            f"Convert them: score(new.pint.to({str(fitted)!r}))."
+        )
+
+
 def _factors(name: str, power: float) -> Iterator[tuple[str, float]]:
     """The words of one of pint's names, which may be a phrase such as "mile_per_hour"."""
     known = next((known for known in _SYNONYMS if name.endswith(known)), None)

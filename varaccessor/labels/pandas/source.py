@@ -26,6 +26,7 @@ from varaccessor.labels.pandas.covariates import MEMBER, ROW, VARIABLE, PandasAl
 from varaccessor.labels.pandas.input import PandasInput, read_pandas
 from varaccessor.labels.pandas.names import Names
 from varaccessor.labels.pandas.output import Entries
+from varaccessor.labels.quantities import check_same_units
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import SCORE, Extent, Source, check_kind, conclude, first_failure
 from varaccessor.labels.terms import Columns, Wanted, own_targets, terms_of
@@ -119,6 +120,8 @@ class PandasSource(Source):
             cells = seen("the column", variables, own.variables)
         elif len(theirs.data) > 1:
             raise ValueError("The fit is of one series, but new has several columns. Pick one.")
+        for cell, units in zip(cells, theirs.units, strict=False):
+            check_same_units(own.units[cell], units)
         wanted = Wanted.new_rows(
             own.layout,
             theirs.layout,

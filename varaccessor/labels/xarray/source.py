@@ -23,6 +23,7 @@ from varaccessor.labels.covariates import Covariates, lazy_floats
 from varaccessor.labels.keys import is_name, report_unlabelled
 from varaccessor.labels.matching import seen
 from varaccessor.labels.naming import x_labels
+from varaccessor.labels.quantities import check_same_units
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import (
     SCORE,
@@ -231,6 +232,7 @@ class XarraySource(Source):
             partners = seen("the variable", *names)
         own, answers = list(self.held), []
         for held, partner in zip(theirs.held, partners, strict=True):
+            check_same_units(*(one.outline.attrs.get("units") for one in (own[partner], held)))
             scores = self._scores(own[partner], held, theirs.core, task, request, report)
             series_dims = frame.grid(held.outline).series_dims
             answers.append(Answer(held.outline, own[partner].cell_dims, series_dims, scores, None))
