@@ -75,6 +75,7 @@ TRIALS = (
     Trial(8, 30, "smooth"),
     Trial(30, 6, "smooth"),
     Trial(20, 40, "smooth", 0.1),
+    Trial(3, 20, "smooth", curve="step-like"),
     Trial(12, 40, "linear", noise="0.6"),
 )
 HELD_OUT_TRIALS = (
@@ -190,6 +191,9 @@ PAIRS = (
     Pair(200, "0", 0.8, "0.8"),
     Pair(100, "0.6", 0.8, trends=FLAT, trend="linear"),
     Pair(60, "0", 0.8, is_correlated=False),
+    Pair(100, "t5"),
+    Pair(100, "t5", 0.8, "0"),
+    Pair(150, "scan", 0.9, trends=("step-like", "warm")),
 )
 HELD_OUT_PAIRS = (
     Pair(150, "arma", trends=("decay", "hump")),

@@ -20,7 +20,7 @@ import pandas as pd
 from benchmarks.markdown import header, row
 from varaccessor import DiffvarWarning
 
-FAMILIES = ("scalar", "bands", "model", "diagnostics", "spatial")
+FAMILIES = ("scalar", "bands", "model", "diagnostics", "spatial", "comparisons")
 
 
 def moved(value: Any, times: float) -> Iterator[Any]:

@@ -72,6 +72,14 @@ def test_the_interval_between_covers(trial):
     assert table["variance"].mean() == pytest.approx(trial.between, rel=0.1)
 
 
+@quiet
+def test_the_bends_that_short_members_share_are_no_noise():
+    rng, x = np.random.default_rng(0), np.arange(6.0)
+    wide = pd.DataFrame(rng.normal(size=(6, 200)) + 2 * rng.normal(size=200))
+    table = wide.add(30 * x * np.exp(-x), axis=0).diffvar.variance_components(group="columns")
+    np.testing.assert_allclose(table["variance"], [4, 1], 0.2)
+
+
 def test_members_of_one_row_count_and_get_no_warning():
     frame = long(Trial(10, 6, "linear"))
     far = pd.concat([frame, pd.DataFrame({"x": [0.5], "member": [99], "y": [30.0]})])

@@ -18,6 +18,7 @@ from varaccessor.stats.model import findings, ragged
 from varaccessor.stats.model.preconditions import LEAST_DOF, leaves_residuals, preconditions
 from varaccessor.stats.model.readers import pairs
 from varaccessor.stats.model.readers.components import components, counted_rows
+from varaccessor.stats.model.readers.ratio import ratio
 from varaccessor.stats.model.spots import keep_rows
 from varaccessor.stats.model.state import State
 from varaccessor.stats.model.tasks import Fitted, counting_outliers, record
@@ -40,9 +41,9 @@ _RATIO = (
 
 
 def variance_ratio(call: Call, confidence_level: float) -> Task:
-    join = partial(pairs.ratio, options.level(confidence_level))
+    join = partial(ratio, options.level(confidence_level), call.model.is_correlated)
     fields = _RATIO + (NOUTLIERS,) * call.model.drops_outliers
-    joining = Joining(_each_side(call, record(call, confidence_level)), join)
+    joining = Joining(_each_side(call, record(call, confidence_level), pairs.SHOCK), join)
     return Task(fields=fields, along="index", joint=True, joining=joining)
 
 
@@ -131,10 +132,10 @@ def _read_components(level: float, fitted: Fitted, _: Points, report: Report) ->
     return {name: np.where(failed, np.nan, one) for name, one in found.items()}
 
 
-def _each_side(call: Call, estimate: Task) -> Task:
+def _each_side(call: Call, estimate: Task, *further: Field) -> Task:
     assert estimate.model is not None
     return Task(
-        fields=(pairs.RESIDUAL,),
+        fields=(pairs.RESIDUAL, *further),
         along="rows",
         preconditions=(*preconditions(call.name, call.model), *estimate.preconditions),
         choices=pairs.SUMMARY,
@@ -154,10 +155,8 @@ def _fit_side(call: Call, estimate: Reading, sample: Sample, report: Report) -> 
         )
     if call.name == "cov":
         note_out_of_range(report, found["sd"][:, None] ** 2, found["sd"][:, None] > 0)
-    residuals = np.where(ragged.each(failed, starts), np.nan, found.pop("residual"))
-    return {name: np.where(failed, np.nan, one) for name, one in found.items()} | {
-        "residual": residuals
-    }
+    lost = dict.fromkeys(["residual", "shock"], ragged.each(failed, starts))
+    return {name: np.where(lost.get(name, failed), np.nan, one) for name, one in found.items()}
 
 
 def _as_found(found: Results, points: Points, report: Report) -> Results:

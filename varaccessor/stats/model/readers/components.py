@@ -7,7 +7,7 @@ the analysis of variance, which there equals restricted likelihood.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,14 @@ from scipy.special import chdtri, fdtri
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, boundaries
+from varaccessor.engine.sample import Known
 from varaccessor.engine.task import Results
+from varaccessor.kernels.statespace_smoother import LEVEL
 from varaccessor.stats.model import ragged
+from varaccessor.stats.model.mean import Mean
 from varaccessor.stats.model.readers.rows import PARTS
+from varaccessor.stats.model.regression import Regression
+from varaccessor.stats.model.solver import Sum
 from varaccessor.stats.model.spots import Spots, keep_rows
 from varaccessor.stats.model.state import State
 
@@ -36,9 +41,10 @@ class Squares(NamedTuple):
 
 
 def components(level: float, state: State) -> Results:
+    state, left = _about_the_mean_curve(state)
     posterior, regression, tail = state.posterior, state.mean.regression, (1 - level) / 2
     noise = np.array([posterior.estimate, posterior.quantile(tail), posterior.quantile(1 - tail)])
-    within = np.where(regression.is_exact, 0.0, noise * regression.scale**2)
+    within = np.where(regression.is_exact, 0.0, noise * regression.scale**2 / left)
     spread, error = _spread_and_error(state, within[0])
     between = np.array([spread.value - error.value, *_difference_limits(spread, error, tail)])
     variance, lower, upper = np.stack([between.clip(0), within], axis=1)
@@ -49,6 +55,28 @@ def components(level: float, state: State) -> Results:
         "upper": upper * unit * unit,
         "share": variance / variance.sum(axis=0),
     }
+
+
+def _about_the_mean_curve(state: State) -> tuple[State, Floats | float]:
+    """Fitted again without the bends of the population's trend; and the share of the noise left.
+
+    A short member cannot follow those bends alone, and they would count as noise.
+    """
+    if state.model.trend != "smooth" or state.population is None:
+        return state, 1.0
+    pooled, whole, terms = state.population.pooled, state.whole, state.mean.regression.terms
+    spots, regression = (
+        state.population.spots(whole.design.x, Spots.of(whole).series),
+        pooled.regression,
+    )
+    spots = spots._replace(known=Known(slice(None), np.empty((spots.x.size, 0))))
+    (bends,) = pooled.smooth([Sum(LEVEL)], pooled.places(spots)).places
+    whole = replace(whole, y=whole.y - np.nan_to_num(bends * regression.unit[spots.series]))
+    mean = Mean.fit(Regression.of(state.model, keep_rows(whole, state.used), terms))
+    state, design = replace(state, whole=whole, unweighted=mean), state.design
+    taken = (pooled.residuals.trend_dof - 2 * pooled.design.members).clip(0)
+    taken *= state.posterior.typical_inflation / design.total(state.mean.residuals.dof)
+    return state, 1 - np.fmin(taken, 1 / design.members)
 
 
 def counted_rows(state: State) -> Bools:
