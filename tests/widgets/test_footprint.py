@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 from ipywidgets import Widget
 
-from tests.widgets.driver import choose, picture, slide
+from tests.widgets.driver import choose, open_tab, picture, point, slide, walk
 from varaccessor import datasets
 
 
@@ -57,3 +57,25 @@ def test_closing_frees_the_widgets_and_the_data(make, no_pixels):
     del data
     assert open_widgets() == before
     assert reference() is None
+
+
+@pytest.mark.filterwarnings("ignore::varaccessor.DiffvarWarning")
+@pytest.mark.parametrize(
+    ("title", "tag", "first", "then"),
+    [
+        ("Estimate", "variogram", {"method": "tong_wang"}, {"method": "gsj"}),
+        ("Band", "band", {"band_level": "99%"}, {"band_method": "linear"}),
+        ("Trend", "trend-band", {"trend_kind": "its rate"}, {"trend_kind": "trend"}),
+    ],
+)
+def test_an_earlier_drawing_leaves_no_trace(mcycle, title, tag, first, then):
+    panel = mcycle.diffvar.explore()
+    open_tab(panel, title)
+    choose(panel, **first)
+    point(panel, tag, "drag", [0.3, 0.3], [0.6, 0.6])
+    point(panel, tag, "reset", None)
+    choose(panel, **then)
+    reused, (page,) = picture(panel, tag), (w for w in walk(panel) if w.has_trait("dark"))
+    for paper in ("#111111", ""):  # a change of theme starts from new Axes
+        page.dark = paper
+    assert picture(panel, tag) == reused

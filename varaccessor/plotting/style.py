@@ -180,7 +180,8 @@ def figures(value: float, units: str = "") -> str:
     if np.isnan(value):
         return "n/a"
     number = f"{value:,.0f}" if 9999.5 <= abs(value) < 1e7 else f"{value:.4g}"
-    return number if units in ("", "1") else f"{number} {units}"
+    times = "× " * units[:1].isdigit()  # as in "10^8 m^3"
+    return number if units in ("", "1") else f"{number} {times}{units}"
 
 
 def calendar_order(labels: Sequence[Any]) -> list[int]:

@@ -1,6 +1,6 @@
 """Semivariance against lag, with the line whose intercept is the estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isclose
 from textwrap import fill
 from typing import Any
@@ -53,7 +53,7 @@ class VariogramPlot(SeriesPlot[_Fitted]):
             reach = estimate["bandwidth"] * np.ptp(longest) / (longest.size - 1)
             needed = int(min(1.25 * reach / step, 0.8 * np.ptp(longest) / step, _MOST_LAGS))
             if max_lag is None and needed > table.index[-1]:
-                table = trace.compute("variogram", max_lag=needed).dropna()
+                table = replace(trace, known={}).compute("variogram", max_lag=needed).dropna()
         automatic = trace.consult("estimate") if options == {"method": "tong_wang"} else None
         if automatic is not None and isclose(automatic["variance"], estimate["variance"]):
             automatic = None

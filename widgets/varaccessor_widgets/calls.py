@@ -59,6 +59,11 @@ class Selection:
         return len(self.x)
 
     @property
+    def subject(self) -> str:
+        """Names the data and their axes, whatever the model."""
+        return self.call("").text
+
+    @property
     def departures(self) -> dict[str, Any]:
         """Where the model goes beyond the one that the papers' methods have."""
         return {k: v for k, v in self.model.items() if k not in _PLAIN or v != _PLAIN[k]}

@@ -156,7 +156,7 @@ class Several(_Checked):
         values, chosen = [None, *values], self.value
         if values != self._values:
             self._values, options = values, [(_option(v), i) for i, v in enumerate(values)]
-            self._set(value=(), options=options, rows=min(len(values), 4))
+            self._set(value=(), options=options, rows=min(len(values), 3))
             self.start_at(chosen)
         show(self.widget, len(values) > 1)
         return self

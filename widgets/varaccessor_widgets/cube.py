@@ -112,7 +112,9 @@ class CubeView(View):
             if cell.array.isnull().all():
                 raise NothingToDraw(_NO_DATA.format(name))
             plot: Any = TrendPlot() if is_slope else BandPlot()
-            plot.draw_traces([cell.fitted_trace()], figure.subplots(2 - is_slope, sharex=True))
+            plot.draw_traces(
+                [cell.fitted_trace()], figure.blank(plane.subject, 2 - is_slope, sharex=True)
+            )
             if steps is not None:
                 mark_steps(figure.axes[0], cell, steps.run())
             figure.suptitle(name, fontsize="medium", **style.LITERAL)
@@ -176,13 +178,15 @@ class CubeView(View):
         grid, labels = cells.grid, list(cells.grid.dims[: -len(self._shown)])
         keywords = Keywords(marks=cells.colors if len(self._shown) == 2 else {})
         if not labels:
-            draw_panels({figure.subplots(): grid}, cells.quantity, keywords)
+            draw_panels({figure.blank(None): grid}, cells.quantity, keywords)
             return
         maps = [grid[at] for at in np.ndindex(grid.shape[: len(labels)])]
         check_panel_count(len(maps))
         rows = -(-len(maps) // (4 if len(maps) <= 16 else 8))
         figure.set_figheight(0.8 + rows * (1.6 if rows < 3 else 1.25))
-        axes = figure.subplots(rows, -(-len(maps) // rows), sharex=True, sharey=True, squeeze=False)
+        axes = figure.blank(
+            None, rows, -(-len(maps) // rows), sharex=True, sharey=True, squeeze=False
+        )
         draw_side_by_side(axes, maps, labels, cells.quantity, keywords)
         # One name for each side: those of small panels would run into one another.
         look: dict[str, Any] = {"fontsize": "medium", **style.LITERAL}

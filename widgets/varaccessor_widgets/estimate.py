@@ -76,7 +76,8 @@ class EstimateTab(View):
             jobs += self._methods(selection, call, calls[-1])
             remark = without_model(selection, "The variogram and the compared methods")
         else:
-            jobs.append(self._data.job(selection.fit.text, partial(draw_data, selection)))
+            job = self._data.job(selection.fit.text, partial(draw_data, selection))
+            jobs.append(replace(job, reword="In the picture: {}".format))
         model = selection.model
         if "covariates" in model or "breaks" in model:
             calls.append(selection.fit.then("coefficients", **level))
@@ -103,11 +104,16 @@ class EstimateTab(View):
         kept, level = selection.without_dropped(), level_of(self._level)
 
         def variogram(figure: Any) -> None:
-            trace = replace(kept.run().trace, known={"estimate": as_record(self._numbers.value)})
-            VariogramPlot().draw_traces([trace], figure.subplots())
+            trace = kept.run().trace
+            key = kept.run().call("variogram", covariates=selection.model.get("covariates")).text
+            table = selection.memo.get(key, lambda: trace.compute("variogram"))
+            known = {"estimate": as_record(self._numbers.value), "variogram": table}
+            VariogramPlot().draw_traces(
+                [replace(trace, known=known)], figure.blank(selection.subject)
+            )
 
         def compare(figure: Any) -> None:
-            ComparePlot(**level).draw_traces([kept.run().trace], figure.subplots())
+            ComparePlot(**level).draw_traces([kept.run().trace], figure.blank(selection.subject))
 
         job = self._comparison.job(comparison.text, compare)
         return [
@@ -164,7 +170,9 @@ class EstimateTab(View):
 
 def draw_data(selection: Selection, figure: Any) -> Any:
     """The readings with their mean and spread."""
-    return BandPlot().draw_traces([selection.fitted_trace()], (figure.subplots(), None))
+    return BandPlot().draw_traces(
+        [selection.fitted_trace()], (figure.blank(selection.subject), None)
+    )
 
 
 def coefficient_units(selection: Selection, subject: Quantity, term: Any) -> str:

@@ -12,13 +12,13 @@ import matplotlib as mpl
 import numpy as np
 import traitlets
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from varaccessor.plotting.readout import Reading, Readout, share_view
 from varaccessor_widgets import markup
 from varaccessor_widgets.board import Board, Job, Output
 from varaccessor_widgets.controls import tagged
+from varaccessor_widgets.sheet import Sheet
 
 _DPI = 144
 _LIGHT_INK = "#E0E0E0"
@@ -38,7 +38,7 @@ class NothingToDraw(Exception):
     """No fault of the user's. Its words stand in the picture's place."""
 
 
-Paint = Callable[[Any], Any]
+Paint = Callable[[Sheet], Any]
 
 
 class Picture(Output):
@@ -46,12 +46,13 @@ class Picture(Output):
 
     def __init__(self, tag: str, name: str, board: Board, size: tuple[float, float]) -> None:
         self._board, self._name, self._size = board, name, size
+        self._paper = board.dark
         self._drawn: Hashable = None
         """The key of what the figure holds; None if that is nothing."""
         self._home: dict[Any, Any] = {}
         self._view: tuple[Hashable, Any, Any] | None = None
         """The axes that were zoomed, and their limits across and up."""
-        self.figure = Figure(size, dpi=_DPI, layout="constrained")
+        self.figure = Sheet(size, dpi=_DPI, layout="constrained")
         FigureCanvasAgg(self.figure)
         self._image = tagged(widgets.Image(format="png", layout={"margin": "0"}), tag)
         self._notice = tagged(widgets.HTML(), "notice")
@@ -93,13 +94,11 @@ class Picture(Output):
         self._pointer.live = not stale and self._drawn is not None
 
     def _draw(self, paint: Paint) -> None:
-        # Figure.clear() would first reset each Axes, which costs as much as making one.
-        for axes in self.figure.axes:
-            self.figure.delaxes(axes)
-        self.figure.clear()
+        if self._drawn is None or self._paper != self._board.dark:
+            self.figure.forget()
+        self._paper = self._board.dark
         self._drawn, self._home = None, {}
         self.figure.set_size_inches(self._size)
-        self.figure.set_layout_engine("constrained")
         with self._themed():
             self.figure.set_facecolor(mpl.rcParams["figure.facecolor"])
             paint(self.figure)

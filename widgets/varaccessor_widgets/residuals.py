@@ -68,7 +68,7 @@ class ResidualTab(View):
         trace, dropped = self._read(selection, self._numbers.value)
         if not (kept := trace.y[~dropped]).any():
             raise NothingToDraw("There are no residuals to draw.")
-        along, against = figure.subplots(1, 2, width_ratios=(2.3, 1), sharey=True)
+        along, against = figure.blank(selection.subject, 1, 2, width_ratios=(2.3, 1), sharey=True)
         color = style.palette(along)[0]
         sd = 1.0 if self._kind.value in _SCORES else _robust_sd(kept)
         x, x_name = place(along.xaxis, trace.x, trace.x_quantity)

@@ -80,6 +80,7 @@ class SideBySide(View):
             traces = selection.memo.get(key, lambda: [_fitted(selection, t) for t in traces])
         rows = -(-len(traces) // _MOST_COLUMNS)
         figure.set_figheight(0.8 + rows * (2.7 if view == "variance_band" else 2.0))
+        figure.forget()
         with quietly():  # the result has warned of every label
             plot.side_by_side(figure, traces, (rows, -(-len(traces) // rows)))
 

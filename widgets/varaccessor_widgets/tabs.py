@@ -55,7 +55,9 @@ class BandTab(View):
 
         def paint(figure: Any) -> None:
             trace = selection.fitted_trace(variance_band=self._numbers.value)
-            BandPlot(**options).draw_traces([trace], figure.subplots(2, sharex=not against))
+            BandPlot(**options).draw_traces(
+                [trace], figure.blank(selection.subject, 2, sharex=not against)
+            )
 
         def describe(found: Any) -> str:
             return markup.cards([describe_test(found, self._numbers.value)])
@@ -94,7 +96,7 @@ class TrendTab(View):
 
         def paint(figure: Any) -> None:
             trace = selection.fitted_trace(trend_band=self._numbers.value)
-            TrendPlot(**options).draw_traces([trace], figure.subplots())
+            TrendPlot(**options).draw_traces([trace], figure.blank(selection.subject))
 
         describe = partial(_describe_trend, selection, rate)
         result = self._numbers.job("Fitting the trend", call, describe)
@@ -141,7 +143,7 @@ class RollingTab(View):
         def paint(figure: Any) -> None:
             trace = selection.without_dropped().run().trace
             trace = replace(trace, known={"rolling_variance": self._numbers.value})
-            RollingPlot(**options).draw_traces([trace], figure.subplots())
+            RollingPlot(**options).draw_traces([trace], figure.blank(selection.subject))
 
         result = self._numbers.job("Moving the window", call, partial(_describe_rolling, selection))
         jobs = [result, self._picture.job(call.text, paint)]
