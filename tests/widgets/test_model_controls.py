@@ -120,6 +120,23 @@ def test_covariates_are_picked_from_the_columns_and_shown_with_intervals():
     assert f"heat{line.slope:.4g}{lower:.4g} to {upper:.4g}" in words(shown, "coefficients")
 
 
+@pytest.mark.parametrize("wrap", [lambda own: own, lambda own: {"own": own}], ids=["array", "dict"])
+def test_each_cell_keeps_its_own_covariate(cube, wrap):
+    covariates = wrap(cube.copy(data=np.random.default_rng(0).normal(size=cube.shape)))
+    shown = cube.diffvar.explore(covariates=covariates)
+    assert_call_gives_result(shown, cube, covariates=covariates)
+    assert "Error" not in words(shown, "messages")
+    cell = eval(words(shown, "other-calls"), {"data": cube, "covariates": covariates})
+    assert cell["variance"].dims == ("time",)
+
+
+def test_an_array_of_covariates_goes_with_by():
+    wind, heat = windy().drop(70), np.random.default_rng(1).normal(size=239)
+    shown = wind.diffvar.explore("hour", by="site", covariates=heat)
+    assert_call_gives_result(shown, wind, covariates=heat)
+    assert "Error" not in words(shown, "messages")
+
+
 def test_with_a_group_the_components_show(sleepstudy):
     shown = sleepstudy.diffvar.explore("Days", group="Subject")
     table = eval(words(shown, "other-calls"), {"data": sleepstudy})

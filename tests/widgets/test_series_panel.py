@@ -14,6 +14,7 @@ from tests.widgets.driver import (
     open_tab,
     options,
     picture,
+    press,
     slide,
     walk,
     words,
@@ -166,6 +167,28 @@ def test_any_key_of_the_accessor_opens_a_panel(make, keys, no_pixels):
     panel = data.diffvar.explore(**keys)
     assert_call_gives_result(panel, data, **keys)
     assert "Error" not in words(panel, "messages")
+
+
+MONTHS = pd.date_range("2001", periods=60, freq="MS")
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        MONTHS.to_period("M"),
+        MONTHS.strftime("%Y-%m-%d"),
+        MONTHS.tz_localize("Asia/Tokyo"),
+        pd.to_timedelta(np.arange(60), "min"),
+    ],
+    ids=["periods", "text", "zone", "durations"],
+)
+def test_a_step_is_accepted_on_any_axis(x, no_pixels):
+    y = pd.Series(np.random.default_rng(0).normal(size=60) + 8 * (np.arange(60) >= 30), x)
+    panel = y.diffvar.explore()
+    open_tab(panel, "Steps")
+    press(panel, "accept")
+    open_tab(panel, "Estimate")
+    assert panel.result["variance"] == y.diffvar.estimate(breaks=[x[30]])["variance"]
 
 
 def test_several_names_can_make_the_group(no_pixels):

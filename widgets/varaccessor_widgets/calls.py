@@ -157,10 +157,8 @@ class Selection:
         suffix, data = _isel_text(positions), self.data.isel(positions)
         cells = {dim: data.sizes[dim] for dim in self.cells if dim in data.dims}
         model, given = dict(self.model), self.model.get("covariates")
-        if isinstance(given, Given) and isinstance(given.value, xr.DataArray | xr.Dataset):
-            own = {d: i for d, i in positions.items() if _shares(given.value, self.data, d)}
-            if own:
-                model["covariates"] = Given(given.value.isel(own), given.text + _isel_text(own))
+        if isinstance(given, Given):
+            model["covariates"] = _of_cells(given, self.data, positions)
         return replace(self, data=data, text=self.text + suffix, cells=cells, model=model)
 
     @property
@@ -198,6 +196,27 @@ def _names_in(argument: Any) -> list[Hashable]:
     parts = list(argument) if isinstance(argument, Mapping) else as_list(argument)
     names = [part for part in parts if pd.api.types.is_hashable(part)]
     return names + [name.rpartition(".")[0] for name in names if isinstance(name, str)]
+
+
+def _of_cells(given: Given, data: Any, positions: Mapping[Hashable, Any]) -> Given:
+    """Covariates that differ from cell to cell, for the cells at these positions of the data."""
+    whole = given.value
+    if isinstance(whole, xr.DataArray | xr.Dataset):
+        own = {dim: place for dim, place in positions.items() if _shares(whole, data, dim)}
+        return (
+            replace(given, value=whole.isel(own), text=given.text + _isel_text(own))
+            if own
+            else given
+        )
+    entries = dict(whole) if isinstance(whole, Mapping) else {}
+    if not any(isinstance(one, xr.DataArray) for one in entries.values()):
+        return given
+    parts = {
+        name: _of_cells(Given(one, f"{given.text}[{literal(name)}]"), data, positions)
+        for name, one in entries.items()
+    }
+    text = ", ".join(f"{literal(name)}: {part.text}" for name, part in parts.items())
+    return replace(given, value=plain(parts), text=f"{{{text}}}")
 
 
 def _shares(one: Any, other: Any, dim: Hashable) -> bool:

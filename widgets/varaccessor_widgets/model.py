@@ -50,6 +50,11 @@ class ModelControls:
         for name, value in given.items():
             self.set(name, value)
 
+    @property
+    def has_unlabelled_covariates(self) -> bool:
+        given = (one.value for one in self._given if isinstance(one, Given))
+        return any(not isinstance(one, pd.Series | pd.DataFrame) for one in given)
+
     def can_set(self, name: str, value: Any) -> bool:
         return name in MODEL and (name != "covariates" or value is None)
 

@@ -26,6 +26,9 @@ _LABEL_NAMES = re.compile(r"(.*_)?(id|code|hour|minute|second|quarter)|rownames|
 
 
 class PandasPicker:
+    needs_all_rows = False
+    """Whether something else was given with a value for each row, and no labels."""
+
     def __init__(
         self, data: Any, text: str, changed: Changed, dim: Any, group: Any, by: Any, value: Any
     ) -> None:
@@ -116,7 +119,8 @@ class PandasPicker:
         key = names if len(names) > 1 else names[0]
         # Labels that were given for all the rows would not fit some of them.
         are_given = any(isinstance(name, Given) for name in (*names, self._group.value))
-        if are_given or (any(map(_is_date_part, names)) and key not in list(self._columns)):
+        are_parts = any(map(_is_date_part, names)) and key not in list(self._columns)
+        if self.needs_all_rows or are_given or are_parts:
             self._label.offer([_ALL], ["all, side by side"])
             return self._data, self._text
         kinds = [self._labels(name).dtype for name in names]

@@ -69,6 +69,8 @@ class Panel(widgets.VBox):
         picker = PandasPicker if is_pandas else XarrayPicker
         self._picker = picker(data, code or _UNNAMED, self._pick_again, dim, group, by, value)
         self._model = ModelControls(self._changed, model, data)
+        if isinstance(self._picker, PandasPicker):
+            self._picker.needs_all_rows = self._model.has_unlabelled_covariates
         self._runner = Runner(board, self._finished)
         tabs: dict[str, View] = {
             "Estimate": EstimateTab(board),
