@@ -82,7 +82,8 @@ class ModelControls:
         for name, entry in self._entries.items():
             text, original = self._originals.get(name, ("", None))
             are_dates = name == "breaks" and selection.x.dtype.kind not in "iuf"
-            found[name] = original if entry.value == text else _read(entry.value, are_dates)
+            is_kept = entry.value == text and not (are_dates and text.isdecimal())  # a year
+            found[name] = original if is_kept else _read(entry.value, are_dates)
         if found["breaks"] not in (None, "auto"):
             found["breaks"] = as_list(found["breaks"]) or None
         if any(isinstance(one, Given) for one in chosen):
