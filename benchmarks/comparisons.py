@@ -118,7 +118,9 @@ def mixed(runs: int) -> Iterator[Row]:
         terms, seconds = "1" if trend == "constant" else "x", []
         for _ in range(3):
             start = time.process_time()
-            ours = frame.diffvar.variance_components("x", group="member", trend=trend)["variance"]
+            ours = frame.diffvar.variance_components("x", group="member", value="y", trend=trend)[
+                "variance"
+            ]
             seconds.append(time.process_time() - start)
         start = time.process_time()
         theirs = mixedlm(f"y ~ {terms}", frame, groups="member", re_formula=terms).fit()

@@ -75,6 +75,7 @@ VARIANTS = (
         Method("variance_function", "curve", options={"method": name})
         for name in ("spline", "kernel", "local_variogram", "fourier")
     ),
+    Method("variance_components", "table", grouped=True),
 )
 EVERY = METHODS + VARIANTS
 BY_NAME = {method.name: method for method in METHODS}

@@ -31,6 +31,7 @@ FIELDS = {
     "compare": [name for name in RECORD if name != "method"],
     "variogram": ["semivariance", "npairs", "distance"],
     "variance_band": ["variance", "lower", "upper"],
+    "variance_components": ["variance", "lower", "upper", "share"],
     "trend_band": ["trend", "lower", "upper"],
 }
 OWN_AXIS = {"compare": ["method"], "variogram": ["lag"]}
@@ -107,7 +108,7 @@ def test_what_xarray_gives_back(method):
 @each(EVERY)
 def test_attributes_describe_the_result(method):
     result = quietly(method, cube(), group="member")
-    ratios = ["snr", "standardize", "ar1", "statistic", "pvalue", "autocorrelation"]
+    ratios = ["snr", "standardize", "ar1", "statistic", "pvalue", "autocorrelation", "share"]
     counts = ["dof", "noutliers", "nobs", "effective_nobs", "npairs", "bandwidth", "method"]
     units = {"sd": "K", "residuals": "K", "detrend": "K", "distance": "day"} | dict.fromkeys(
         ratios + counts

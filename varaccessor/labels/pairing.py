@@ -65,6 +65,7 @@ def taken(values: xr.Variable, places: Mapping[Any, Ints]) -> xr.Variable:
     """At these places along the dimensions that it has; NaN at -1."""
     for dim, own in places.items():
         if dim in values.dims and not np.array_equal(own, np.arange(values.sizes[dim])):
+            values = values if values.sizes[dim] else values.pad({dim: (0, 1)})
             values = values.isel({dim: own.clip(0)}).where(xr.Variable((dim,), own >= 0))
     return values
 

@@ -187,6 +187,18 @@ def test_outliers_of_both_are_counted():
     assert result["lower"] < 1 < result["upper"]
 
 
+@pytest.mark.parametrize("convert", [pd.Series.copy, pd.Series.to_xarray])
+def test_empty_data_have_no_ratio(convert):
+    new, old = map(convert, two())
+    assert np.isnan(new[:0].diffvar.variance_ratio(other=old)["ratio"])
+
+
+def test_a_series_that_lacks_the_frames_x_is_refused():
+    frame = two()[0].reset_index()
+    with pytest.raises(ValueError, match="its x is unknown"):
+        frame[:45].diffvar.variance_ratio("time", other=frame["y"][45:])
+
+
 def test_a_short_other_is_nan_and_named():
     new, old = two()
     result, (said,) = told(lambda: new.diffvar.variance_ratio(other=old[:4], trend="linear"))

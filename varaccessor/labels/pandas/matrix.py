@@ -64,7 +64,7 @@ def pandas_matrix(obj: pd.Series | pd.DataFrame, task: Task, request: Request) -
 def _beside_other(obj: Any, ours: PandasInput, task: Task, request: Request, report: Report) -> Any:
     """Under a model, each of the two keeps all its own rows."""
     layout, data, covariates = read_pairs(
-        obj, ours, request, report, same_units=len(task.fields) > 1
+        obj, ours, request, report, same_units=task.fields[0].name == "ratio"
     )
     source = replace(ours, layout=layout, covariates=covariates)
     matrices = _run(task, source, request, data, 2, _enrol_pairs(source, report))

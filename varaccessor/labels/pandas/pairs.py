@@ -121,6 +121,11 @@ def _by_its_own_labels(
     is_series = isinstance(other, pd.Series)
     if is_series and request.group is not None and other.index.nlevels == 1:
         raise ValueError(pairing.NO_MEMBERS)
+    if is_series and request.dim is not None and not names.is_known(request.dim):
+        raise ValueError(
+            f"other= has neither the data's index nor a level {request.dim!r}, so its x is "
+            "unknown. Give it as a frame with the data's columns, or index it by its x."
+        )
     value, by = None if is_series else request.value, None if lacks_by else request.by
     asked = Request(request.dim, request.group, by, value)
     with pairing.about_other():

@@ -83,7 +83,9 @@ def _with_other(obj: Labelled, task: Task, request: Request, node: Node | None) 
     if core.dim not in other.dims:
         raise ValueError(f"other= lacks the dimension {core.dim!r}, and so has no noise along it.")
     if task.joining is not None:
-        pairs, covariates = read_pairs(obj, other, request, same_units=len(task.fields) > 1)
+        pairs, covariates = read_pairs(
+            obj, other, request, same_units=task.fields[0].name == "ratio"
+        )
         request = replace(request, covariates=covariates)
     else:
         obj, other = xr.align(obj, other, join="inner", copy=False)

@@ -77,7 +77,8 @@ def _needs_of_members(call: Call) -> tuple[Precondition, ...]:
         "A variance between members needs at least 2 of them, and group= finds one. "
         "For the noise of one series, use estimate()."
     )
-    needs = [Precondition(_has_members, alone, True, "group")]
+    has_rows, *of_the_model = preconditions(call.name, model)
+    needs = [has_rows, Precondition(_has_members, alone, True, "group")]
     if model.trend != "constant":
         short = (
             f"The members are too short for trends of their own: beyond 2 rows each, they need "
@@ -90,7 +91,7 @@ def _needs_of_members(call: Call) -> tuple[Precondition, ...]:
             f"share with dim=, or compare their levels: {levels}."
         )
         needs.append(Precondition(_overlap, apart, True, "trend"))
-    return (*needs, *preconditions(call.name, model))
+    return (*needs, *of_the_model)
 
 
 def _has_members(design: Design) -> Bools:
