@@ -4,6 +4,7 @@ Run ``python -m benchmarks.terms [section ...] [--runs N]``. The sections are th
 docs/validation/terms.md.
 """
 
+import warnings
 from itertools import product
 from zlib import crc32
 
@@ -130,10 +131,10 @@ def pelt(y: np.ndarray, cost: str) -> list[int]:
     import ruptures
 
     scale = np.diff(y).std() / 2**0.5
-    search = (
-        ruptures.KernelCPD("linear", min_size=5) if cost == "l2" else ruptures.Pelt(cost, None, 10)
-    )
-    return search.fit(y[:, None] / scale).predict(pen=3 * np.log(y.size))[:-1]
+    with warnings.catch_warnings(action="ignore"):
+        search = ruptures.KernelCPD("linear", min_size=5)
+        search = search if cost == "l2" else ruptures.Pelt(cost, min_size=10)
+        return search.fit(y[:, None] / scale).predict(pen=3 * np.log(y.size))[:-1]
 
 
 def _found(cube: xr.DataArray, kind: str, row_: int | None, within: int) -> list[float]:

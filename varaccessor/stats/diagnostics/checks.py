@@ -77,14 +77,14 @@ class Checks:
                     report.diagnose(cause, pvalue, advice, sampled=not batch.report.examines_all)
 
     def _outliers(self, series: list[Batch]) -> list[Outliers]:
-        """Those that add a share of the variance, or more than its standard error, to the estimate.
+        """Those that move the estimate by more than its standard error, or a heavy tail.
 
         A curve is spoilt near an outlier, however long the series.
         """
         if self.call.model.drops_outliers:
             return [Outliers()] * len(series)
         rows = np.array([len(one.y) for one in series])
-        least = np.minimum(tuning.MATERIAL * rows, 2 * np.sqrt(rows))
+        least = np.maximum(np.minimum(tuning.LEAST_EXCESS, rows), 2 * np.sqrt(rows))
         least = np.minimum(least, tuning.LOCALLY_MATERIAL) if self._is_curve else least
         return gross_outliers(self.call.model, series, least)
 

@@ -272,12 +272,12 @@ def _shared_pvalues(state: State) -> Floats:
     # With many members the sum is as skewed as χ² on the number of x.
     dof = ragged.sums(pairs > 0, bounds)
     pvalues = chdtrc(dof, (dof + products / np.sqrt(by_chance) * np.sqrt(2 * dof)).clip(0))
-    # One trend would not do for members whose levels differ by more than their noise.
+    # One trend would not do for members whose levels differ by much of their noise.
     levels = ragged.means(state.sample.y, design.runs) / design.to_runs(state.unit)
     spread = ragged.means(
         (levels - design.to_runs(ragged.means(levels, design.series))) ** 2, design.series
     )
-    is_alike = (spread < state.unweighted.residuals.mean_square.mean(axis=1)) & (
+    is_alike = (2.5 * spread < state.unweighted.residuals.mean_square.mean(axis=1)) & (
         design.pool(design.distinct) == design.nobs
     )
     is_material = (correlation * (design.members - 1) > 0.25) & is_alike

@@ -211,6 +211,12 @@ class Mean:
             absorbed[:] = 1 - ragged.means(dof, design.starts)[:, None]
         return Residuals(plain, studentized, dof, deleted, mean_square, absorbed, trend_dof)
 
+    @property
+    def _unsureness(self) -> Floats:
+        """How much less sure of the coefficients each lane is than the first, for the same σ²."""
+        ratios = np.nan_to_num(np.log(self.variances / self.variances[..., :1]))
+        return np.exp(ratios.sum(axis=1) / (self.variances[..., :1] > 0).sum(axis=1).clip(1))
+
     def _totals(self, totals: Floats, of_columns: Floats) -> tuple[Floats, Floats, Floats]:
         """The noise's mean square and the share of it that the mean took; and the trend's dof."""
         regression, rows, problem = self.regression, self.design.nobs, self.regression.problem()
@@ -222,9 +228,9 @@ class Mean:
             trend_dof = lines + problem.stated_dof
             taken = trend_dof[:, None] * problem.taken_power(self.models.noise).mean(axis=0)
         squares = totals[smoother.SQUARES]
-        mean_square = (squares + self.variance * (taken + of_columns)) / (rows - regression.lost)[
-            :, None
-        ]
+        mean_square = (squares + self.variance * (taken + of_columns * self._unsureness)) / (
+            rows - regression.lost
+        )[:, None]
         return mean_square, 1 - squares / mean_square / rows[:, None], trend_dof
 
     def _bias_allowance(self, precision: Floats) -> Floats | float:

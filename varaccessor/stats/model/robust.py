@@ -111,7 +111,7 @@ def _judge(model: Model, sample: Sample, flagged: Bools) -> Outliers:
     size, floor = np.abs(errors), _floor(sample) / sd
     used = ~flagged & (size > 0)
     bulk = used & (
-        size <= 2 * tuning.CANDIDATE_LIMIT * np.maximum(scale.robust_sd(size, used), floor)
+        size <= 1.25 * tuning.CANDIDATE_LIMIT * np.maximum(scale.robust_sd(size, used), floor)
     )
     local = np.maximum(scale.sd(size, bulk), floor)
     if design.merge_order is not None:  # a member that is noisier throughout
@@ -158,7 +158,8 @@ def _deleted_errors(model: Model, sample: Sample, flagged: Bools) -> tuple[Float
 
 def _limits(design: Design, scores: Floats, bulk: Bools) -> Floats:
     """Heavy tails, a long tail on the row's own side, and a short series all raise the limit."""
-    starts, z = design.starts, np.where(bulk, scores.clip(-4, 4), 0.0)
+    starts, bulk = design.starts, bulk & (np.abs(scores) < tuning.CANDIDATE_LIMIT)
+    z = np.where(bulk, scores, 0.0)
     count = ragged.sums(bulk, starts).clip(1)
     second, third, fourth = (ragged.sums(power, starts) / count for power in (z * z, z**3, z**4))
     excess = np.nan_to_num(fourth / second**2 - 3).clip(0) * count / (count + 50)

@@ -6,7 +6,7 @@ It uses fixed quasi-random points, so the same series always gives the same draw
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -33,10 +33,11 @@ _FIRST, _LATER, _MOST_ROUNDS = 4 * LANES, 2 * LANES, 16
 _FAMILIES, _DIMENSIONS = len(noises.FAMILIES), noises.DIMENSIONS + 1
 # A search ends at this effective sample size. Until then a round moves as far as leaves the other.
 _ENOUGH, _GUIDING = 48.0, 14.0
-_WIDENING = 1.3
+_WIDENING, _FLATTENING = 1.3, 0.7
 _TAKEN = 4
+_PILOTS = np.array([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.96, 0.995])
 # With this many degrees of freedom beyond its first, a trend is all but a line.
-_STRAIGHT = 0.4
+_STRAIGHT, _MOST_DOF = 0.4, 300.0
 _LEAST_PERSISTENCE = 0.65
 # A long series shows noise whose time scale is up to this share of its length.
 _LONGEST_SCALE = 1 / 15
@@ -45,7 +46,7 @@ _LONGEST_SCALE = 1 / 15
 class Draws(NamedTuple):
     models: Models
     evidence: Floats
-    """The logarithm of each series' marginal likelihood."""
+    """Each series' log marginal likelihood, with no discount on straight trends."""
     roughness: Floats | float = 1.0
     """For each run, a factor on the models'."""
 
@@ -67,6 +68,8 @@ class Problem:
     """The share of the rows' degrees of freedom that was not taken off beforehand."""
     stated_dof: Floats | float = 0.0
     """What a trend of stated length has taken beyond its lines."""
+    corrections: Floats | None = None
+    """For a stand-in: what each series' log likelihood lacks, at the pilots' correlations."""
 
     @cached_property
     def coverage(self) -> tuple[Floats, Floats]:
@@ -122,31 +125,33 @@ class Problem:
         if not isinstance(self.trend, str):
             taken = np.log(self.taken_power(models.noise, series)).mean(axis=0)
             log_det = log_det - (self.dof[series, None] - dof) * taken
+        if self.corrections is not None:
+            place = np.interp(models.noise.correlation(1.0), _PILOTS, np.arange(_PILOTS.size))
+            below = np.minimum(place.astype(np.int64), _PILOTS.size - 2)
+            low, high = (np.take_along_axis(self.corrections[series], below + k, 1) for k in (0, 1))
+            log_det = log_det - 2 * (low + (place - below) * (high - low))
         return gammaln(dof / 2) - (dof * np.log(np.pi * solution.squares) + log_det) / 2
 
     def pilots(self) -> Models:
         """Enough for a first fit. They keep some white noise, as tied x need."""
-        phi = np.repeat([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.96, 0.995], 4)[None]
+        phi = np.repeat(_PILOTS, 4)[None]
         most = np.minimum(self.coverage[0] / 4, 60.0)
         dof = most ** np.tile([0.0, 0.4, 0.7, 1.0], 8)
         return self.models(noises.autoregressive(phi, np.where(phi > 0, 0.98, 0.0)), dof)
 
-    def best_pilot(self) -> tuple[Models, Floats, Floats]:
-        """In every lane the likeliest of the pilots, with its coefficients and log likelihood."""
+    def best_pilot(self) -> tuple[Models, Floats]:
+        """In every lane the likeliest of the pilots, and its coefficients."""
         solution = self.system.solve(models := self.pilots())
         likelihood = self.log_likelihood(models, solution)
         best, every = likelihood.argmax(axis=1), np.arange(len(likelihood))
         lanes = np.repeat(best[:, None], LANES, axis=1)
-        return models.take(lanes), solution.coefficients[every, :, best], likelihood[every, best]
+        return models.take(lanes), solution.coefficients[every, :, best]
 
 
 def search(problem: Problem, prefitted: int) -> Draws:
     """The first ``prefitted`` columns are dear, so only the likelier models carry them."""
-    system = problem.system
-    if prefitted:
-        system = system.less(problem.best_pilot()[1][:, :prefitted])
-    sampler = _Sampler(problem, system)
-    moving = np.arange(system.design.n_series)
+    sampler = _Sampler(_without_columns(problem, prefitted) if prefitted else problem)
+    moving = np.arange(problem.system.design.n_series)
     for _ in range(_MOST_ROUNDS):
         if not moving.size:
             break
@@ -154,7 +159,7 @@ def search(problem: Problem, prefitted: int) -> Draws:
     models, log_weights = sampler.points()
     if prefitted:
         # Flattened, since what the columns took from the noise has moved its posterior.
-        flat = normalised(log_weights - sampler.likelihood * (1 - tuning.FLATTENING))
+        flat = normalised(log_weights - sampler.likelihood * (1 - _FLATTENING))
         lanes = _systematic(flat, _key(models), 2 * LANES)
         correction = log_weights - sampler.likelihood - np.log(flat * 2 * LANES)
         models = models.take(lanes)
@@ -162,15 +167,34 @@ def search(problem: Problem, prefitted: int) -> Draws:
         log_weights = np.take_along_axis(correction, lanes, 1) + exact
     lanes = _systematic(normalised(log_weights), _key(models), LANES)
     # The first lane stands for them all where one must, so it gets the middle one.
-    return Draws(models.take(np.roll(lanes, LANES // 2, axis=1)), log_sum(log_weights))
+    drawn = models.take(np.roll(lanes, LANES // 2, axis=1))
+    if problem.trend == "smooth":
+        straightest = problem.models(models.noise, np.array(tuning.LEAST_DOF))
+        log_weights = log_weights + np.log1p(straightest.roughness / models.roughness)
+    return Draws(drawn, log_sum(log_weights))
+
+
+def _without_columns(problem: Problem, count: int) -> Problem:
+    """A cheap stand-in: the series less the best pilot's fit of its first columns."""
+    system, pilots = problem.system, problem.pilots()
+    solution = system.solve(pilots)
+    exact = problem.log_likelihood(pilots, solution)
+    best, every = exact.argmax(axis=1), np.arange(len(exact))
+    dof = problem.dof + np.isfinite(system.floors[:, :count]).sum(axis=1)
+    cheap = replace(
+        problem, system=system.less(solution.coefficients[every, :count, best]), dof=dof
+    )
+    # The fit suits one pilot only, so the others keep their own sum of squares.
+    own = cheap.system.solve(pilots)._replace(squares=solution.squares)
+    errors = (exact - cheap.log_likelihood(pilots, own)).reshape(best.size, _PILOTS.size, -1)
+    return replace(cheap, corrections=errors[every, :, best % errors.shape[2]])
 
 
 class _Sampler:
     """Points on the normal scale, by series and point. A family has a normal proposal a round."""
 
-    def __init__(self, problem: Problem, system: System) -> None:
-        design = system.design
-        self.problem, self.system = problem, system
+    def __init__(self, problem: Problem) -> None:
+        design, self.problem, self.system = problem.system.design, problem, problem.system
         self.tied = design.pool(design.distinct) < design.nobs
         free = np.full((design.n_series, _FAMILIES, 1), problem.trend == "smooth")
         self.used: Bools = np.concatenate([free, noises.used_dimensions(self.tied)], axis=2)
@@ -233,14 +257,15 @@ class _Sampler:
         noise, prior = noises.from_cube(family, u[..., 1:], most, self.tied[series])
         design = self.system.design
         rows = np.maximum(design.longest(design.distinct)[series, None], 6)
-        usual, most = np.minimum(rows / 4, tuning.USUAL_DOF), np.minimum(rows / 2, tuning.MOST_DOF)
+        usual, most = np.minimum(rows / 4, tuning.USUAL_DOF), np.minimum(rows / 2, _MOST_DOF)
         # Few series need more than the usual freedom, so few of the first points have it.
         rise, beyond = np.log(usual / _STRAIGHT), np.log(most / usual)
         dof = _STRAIGHT * np.exp(rise * u[..., 0] + beyond * u[..., 0] ** 6)
         if problem.trend == "smooth":
-            prior += np.log1p(6 * beyond / rise * u[..., 0] ** 5) - np.log1p(
-                (tuning.LEAST_DOF / dof) ** 4
-            )
+            prior += np.log1p(
+                6 * beyond / rise * u[..., 0] ** 5
+            )  # Noise can hide a bend, so for the bands' sake a line needs more evidence.
+            prior -= np.log1p((tuning.LEAST_DOF / dof) ** 4)
             prior -= tuning.DOF_COST * (dof - usual).clip(0)
             # Filtered noise is as smooth as a trend, which could otherwise take most of it.
             prior -= tuning.SMOOTH_NOISE_COST * noise.smoothness**2 * (dof - 1).clip(0)

@@ -21,12 +21,12 @@ SKEW = 0.2
 
 OUTLIER_LIMIT = 5.0
 """In local standard deviations, how far from its prediction an outlier lies under normal noise."""
-LIMIT_PER_KURTOSIS = 2.0
+LIMIT_PER_KURTOSIS = 1.5
 """What each unit of excess kurtosis, among the other rows, adds to that limit."""
-LIMIT_PER_SKEWNESS = 1.5
+LIMIT_PER_SKEWNESS = 2.0
 """What each unit of their squared skewness adds to it, on the side of the long tail."""
 
-HIGHEST_OUTLIER_LIMIT = 12.0
+HIGHEST_OUTLIER_LIMIT = 10.0
 """The limit under the heaviest tails."""
 CANDIDATE_LIMIT = 4.0
 """In robust local standard deviations, the error or difference that has a row examined."""

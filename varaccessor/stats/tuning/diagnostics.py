@@ -44,6 +44,9 @@ MATERIAL_STEP = 2.5
 
 # What is worth a warning
 MATERIAL = 0.15
-"""The share that a cycle or some outliers must add to the noise variance."""
+"""The share that a cycle must add to the noise variance."""
+LEAST_EXCESS = 50.0
+"""What outliers must add to the sum of squares, in variances. A long series needs 2√n."""
+
 LOCALLY_MATERIAL = 100.0
-"""Or, for a curve, what outliers must add to the sum of squares, in variances."""
+"""For a curve, this much is always enough."""

@@ -6,17 +6,17 @@ FAMILY_PRIOR = {"ar1": 0.4, "ar1_plus_white": 0.3, "ar2": 0.2, "two_scales": 0.1
 MOST_PERSISTENCE = 0.97
 """The largest lag-one correlation of a short series' noise. Anything slower is trend."""
 
-LEAST_DOF, USUAL_DOF, MOST_DOF = 1.35, 20.0, 300.0
-"""A smooth trend's degrees of freedom: log-uniform between the first two, at most the last."""
+LEAST_DOF = 1.35
+"""A smooth trend with fewer degrees of freedom than this, beyond its first, is discounted."""
+
+USUAL_DOF = 20.0
+"""Up to this many, or a quarter of the rows, their prior is log-uniform."""
+
+DOF_COST = 0.2
+"""What each further one takes from the log prior."""
 
 SMOOTH_NOISE_COST = 0.2
-DOF_COST = 0.2
-"""What each degree of freedom beyond the usual ones takes from the log prior."""
-
-FLATTENING = 0.7
-TAILS = 0.5
-PATH_FACTOR = 1.0
-LEVEL_ALLOWANCE = 1.0
+"""What each one takes, times the square of the noise's smoothness."""
 
 HARMONIC_COST = 2.5
 """The fall in -2 log likelihood that each coefficient of a further harmonic must bring."""
@@ -29,11 +29,14 @@ KURTOSIS_PRIOR_NOBS = 30.0
 STEP_SIZE = 2.5
 """In standard deviations of the noise, the scale of the Cauchy prior of a step in the level."""
 
-STEP_ODDS = 2.0
+STEP_ODDS = 0.85
 """The prior odds of one more step in the level."""
 
+STEP_COST_PER_KURTOSIS = 2.0
+"""What each unit of the errors' excess kurtosis takes from a step's log odds."""
+
 VARIANCE_STEP_ODDS = 0.5
-"""The same for one in the noise."""
+"""The prior odds of one more step in the noise."""
 
 # Warnings
 
@@ -47,4 +50,7 @@ SEASONAL_SPREAD = 0.12
 """The least relative spread of the noise's standard deviation over a cycle that gets a warning."""
 
 SEASONAL_CAUTION = 10.0
+"""The factor on that cycle's p-value, whose test is only approximate."""
+
 FAR_BETTER = 20.0
+"""The fall in -2 log likelihood for which a period is taken to have been meant in rows."""

@@ -98,6 +98,7 @@ class _Search:
         spread = tuning.STEP_SIZE * np.sqrt(trial.variance.mean(axis=1)) * trial.regression.scale
         prior = -np.log(np.pi * spread * (1 + (size / spread) ** 2) * ragged.sums(is_open, bounds))
         log_odds = trial.evidence - without + prior + summed - at_trial + np.log(tuning.STEP_ODDS)
+        log_odds -= tuning.STEP_COST_PER_KURTOSIS * _excess_kurtosis(trial)
         # A step that leaves no noise at all is certain, and where it was tried.
         is_exact = trial.regression.is_exact & ~rest.regression.is_exact
         log_odds = np.where(is_exact, 1e3, np.nan_to_num(log_odds, nan=-1e3, posinf=-1e3))
@@ -155,6 +156,14 @@ def _propose(mean: Mean) -> tuple[Floats, np.ndarray]:
     view = score[:, best].argmax(axis=0)
     is_hopeful = is_open[view, best] & (np.sqrt(2 * gain[view, best]) > _HOPEFUL)
     return design.merged.untied.x[best], is_hopeful & ~mean.regression.is_exact & (mean.dof > 6)
+
+
+def _excess_kurtosis(mean: Mean) -> Floats:
+    """Beyond what chance gives. One large shock in noise with a memory looks much like a step."""
+    errors, design = mean.residuals.studentized, mean.design
+    errors = errors * mean.regression.weights if mean.regression.weights.size else errors
+    squares = errors**2 / ragged.each(ragged.means(errors**2, design.starts), design.starts)
+    return (ragged.means(squares**2, design.starts) - 3 - np.sqrt(24 / design.nobs)).clip(0, 4)
 
 
 def _scores(mean: Mean, wanted: list[Sum]) -> Floats:

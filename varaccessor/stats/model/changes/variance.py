@@ -98,7 +98,11 @@ def _split(sizes: _Sizes, first: Ints, stop: Ints, level: float) -> tuple[Steps,
     dispersion = np.nan_to_num(spread + _PRIOR_ROWS * _DISPERSION) / (total[:, 0] + _PRIOR_ROWS)
     own = ragged.each(dispersion, bounds)
     occam = -np.log1p(_SPREAD**2 / (own * (1 / before[:, 0] + 1 / after[:, 0]))) / 2
-    likelihood = np.where(is_open, gain / own + occam, -np.inf)
+    # A prior that has no mass at no change, so that a slow drift is not cut into small steps.
+    rise = np.log(after[:, 1] / after[:, 0] * before[:, 0] / before[:, 1]) / _SPREAD
+    likelihood = np.where(
+        is_open, gain / own + occam + np.log(np.minimum(rise * rise, 2) + 1e-9), -np.inf
+    )
     best, lower, upper, summed = locate(sizes.x[rows], likelihood, bounds, level)
     log_odds = summed - np.log(ragged.sums(is_open, bounds)) + np.log(tuning.VARIANCE_STEP_ODDS)
     ratio = (after[:, 2] / after[:, 0] / (before[:, 2] / before[:, 0]))[best]
@@ -107,7 +111,7 @@ def _split(sizes: _Sizes, first: Ints, stop: Ints, level: float) -> tuple[Steps,
     )
     position = 2 * (before[:, 0] + sums[:, 0] / 2) / ragged.each(total[:, 0], bounds) - 1
     smooth = [_smooth_odds(sums, position, bounds, dispersion, degree) for degree in (1, 3)]
-    return found, np.nan_to_num(np.logaddexp.reduce([0 * log_odds, smooth[0] - 1, smooth[1] - 2]))
+    return found, np.nan_to_num(np.logaddexp.reduce([0 * log_odds, smooth[0] - 0.5, smooth[1] - 2]))
 
 
 def _misfit(sums: Floats) -> Floats:

@@ -15,7 +15,6 @@ from varaccessor.stats.model.scale.curve import Curve, margins
 from varaccessor.stats.model.scale.scale import fit_against, squares_of
 from varaccessor.stats.model.spots import Spots
 from varaccessor.stats.model.state import State
-from varaccessor.stats.tuning import model as tuning
 
 LEVELS = 50
 
@@ -69,7 +68,7 @@ class VarianceBand:
         extra: Floats | float = 0.0
         if state.model.is_correlated:
             known = curve.dispersion / ragged.sums(curve.weights, curve.nodes.bounds)
-            extra = tuning.LEVEL_ALLOWANCE * np.fmax(state.posterior.log_variance - known, 0.0)
+            extra = np.fmax(state.posterior.log_variance - known, 0.0)
         reach, shift = curve.band(self.level, self.seed, extra).T
         return tuple(curve.nodes.between(one, spots.x, spots.series) for one in (reach, shift))  # type: ignore[return-value]
 

@@ -6,9 +6,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from varaccessor._typing import Floats
+
+
+_USUAL = float(ndtri(0.975))
 
 
 class Student(NamedTuple):
@@ -20,11 +23,16 @@ class Student(NamedTuple):
 
     @classmethod
     def mixing(cls, means: Floats, variances: Floats, dof: Floats) -> Student:
-        """Near the mixture of the lanes' t distributions. For one model it is that model's."""
-        logs = np.log(variances + 1e-300)
-        spread = logs.var(axis=-1)
-        variance = np.exp(logs.mean(axis=-1)) + means.var(axis=-1)
-        return cls(means.mean(axis=-1), np.sqrt(variance), 1 / (1 / dof + spread / 2))
+        """With the 95% interval of the lanes' mixture, and tails to suit. One model's is exact."""
+        centre, sd = means.mean(axis=-1), np.sqrt(variances + 1e-300)
+        offsets, reach = (means - centre[..., None]) / sd, _USUAL * sd.mean(axis=-1)
+        for _ in range(5):
+            z = reach[..., None] / sd
+            reach = (
+                reach * _USUAL / -ndtri((ndtr(offsets - z) + ndtr(-offsets - z)).mean(axis=-1) / 2)
+            )
+        mixed = 1 / (1 / dof + np.log(sd).var(axis=-1))
+        return cls(centre, reach / _USUAL * stdtrit(dof, 0.975) / stdtrit(mixed, 0.975), mixed)
 
     def record(self, name: str, level: float, unit: Floats | float = 1.0) -> dict[str, Floats]:
         reach = stdtrit(self.dof, (1 + level) / 2) * self.stderr

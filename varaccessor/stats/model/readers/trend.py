@@ -21,7 +21,6 @@ from varaccessor.stats.model.solver import LANES, NOTHING, Models, Places, Sum
 from varaccessor.stats.model.specification import Length
 from varaccessor.stats.model.spots import Spots
 from varaccessor.stats.model.state import State
-from varaccessor.stats.tuning import model as tuning
 
 
 class _Curve(NamedTuple):
@@ -88,7 +87,7 @@ class TrendBand:
             then, covariance = _functional(mean, tilts, (kind, places, usual))
             centre -= then.centre[spots.series]
             variance += (then.stderr**2)[spots.series] - 2 * covariance * size
-        dof = 1 / (1 / mean.dof + np.log(sizes).var(axis=1) * tuning.TAILS)
+        dof = 1 / (1 / mean.dof + np.log(sizes).var(axis=1) / 2)
         # The t variate's tails hold the lanes' differences in size, so its scale is a typical one.
         typical = np.exp(np.log(sizes).mean(axis=1)) / sizes.mean(axis=1)
         multiple = critical(self.level, dof, length) * np.sqrt(typical)
@@ -238,10 +237,7 @@ def _path_length(mean: Mean) -> Floats:
     turns = (
         speed / 2 * ragged.gaps(design) / ragged.each(ragged.typical_steps(design), design.starts)
     )
-    return (
-        tuning.PATH_FACTOR * design.total(np.minimum(turns, np.pi))
-        + (design.members - 1) * np.pi / 2
-    )
+    return design.total(np.minimum(turns, np.pi)) + (design.members - 1) * np.pi / 2
 
 
 def _shared_variance(state: State, spots: Spots) -> Floats:

@@ -22,6 +22,8 @@ _CANDIDATES, _DRAWS = 16, 2000
 # noise's 2, since a sample that misses its tails understates both the variance and the dispersion.
 _PRIOR_DISPERSION, _PRIOR_DOF = 2.5, 10.0
 _THINNEST_TAIL = 0.002
+# Over two turns of a cycle that the user has named: enough to let most of one wave through.
+_LEAST_WRAPPED_DOF = 8.0
 # Where the data say nothing, the limits stay finite.
 _WIDEST = 100.0
 
@@ -57,10 +59,15 @@ class Curve:
         bounds, series = nodes.bounds, ragged.owners(nodes.bounds)
         unit = ragged.sums(dof * squares, starts) / total + 1e-300
         weights, squares = nodes.sums(dof), squares / ragged.each(unit, starts)
-        means = np.where(weights > 0, nodes.sums(dof * squares) / weights, 1.0)
+        means = np.divide(
+            nodes.sums(dof * squares), weights, out=np.ones_like(weights), where=weights > 0
+        )
         copies = 1 + wraps
         most = copies * np.minimum(total / 4, 0.6 * nodes.resolution).clip(1.5)
-        lowest, highest = np.log([10 / total, (RADIANS_PER_DOF * most) ** 4 / total / copies])
+        least = (RADIANS_PER_DOF * np.minimum(_LEAST_WRAPPED_DOF, most)) ** 4 if wraps else 10
+        lowest, highest = np.log(
+            [least / total / copies, (RADIANS_PER_DOF * most) ** 4 / total / copies]
+        )
         roughness = np.exp(np.linspace(lowest, highest, _CANDIDATES, axis=1)).copy()
 
         modes, variances = np.zeros((2, weights.size, _CANDIDATES))
@@ -138,7 +145,7 @@ class Curve:
         too little. Stiff curves are discounted, and the line gains only where it beats the rest.
         """
         places = np.log(self.roughness)
-        spacing = places[:, 1:2] - places[:, :1]
+        spacing = places[:, 1:2] - places[:, :1] + 1e-9
         line = np.clip(np.log(tuning.LINE_ROUGHNESS), places[:, :1], places[:, -1:])
         line = np.maximum(1 - np.abs(places - line) / spacing, 0.0)
         bends = np.maximum(self.dof - self.dof[:, :1], 0.0) + 0.02

@@ -20,8 +20,7 @@ from varaccessor.stats.model.terms.clocks import Period
 # As a share of the mean square. Where a series rests at one value for a part of every cycle, its
 # smallest stir would otherwise count as an outlier.
 _QUIETEST_SEASON = 1e-3
-# Memory that is longer than a cycle moves all its phases alike, and costs their shape nothing.
-_LEAST_WORTH = 0.2
+_LEAST_WORTH = 0.05
 
 
 class Season(NamedTuple):
@@ -71,7 +70,7 @@ class Scale:
         if given and regression.model.is_correlated:
             plain = mean.residuals.plain
             seasons = fit_seasons(
-                given, regression.sample, plain**2 / slow, dof * _worth(plain, design)
+                given, regression.sample, plain**2 / slow, dof, _memory(plain, design)
             )
         return cls(curve, seasons, of_shocks, np.zeros(design.n_series))
 
@@ -104,14 +103,21 @@ def squares_of(mean: Mean, effect: Floats) -> tuple[Floats, Floats]:
 
 
 def fit_seasons(
-    given: tuple[Length, ...], sample: Sample, squares: Floats, dof: Floats
+    given: tuple[Length, ...],
+    sample: Sample,
+    squares: Floats,
+    dof: Floats,
+    memory: Floats | float = 0.0,
 ) -> tuple[Season, ...]:
-    """Each from what the ones before it leave."""
-    design, spots, seasons = sample.design, Spots.of(sample), []
+    """Each from what the ones before it leave. ``memory`` is the squares' lag-one correlation."""
+    design, spots, seasons, whole = sample.design, Spots.of(sample), [], dof
     least = _QUIETEST_SEASON * ragged.means(squares, design.starts, dof)
     squares = np.maximum(squares, least[spots.series])
     for period in Period.all_of(given, design, spots):
-        clocks = np.zeros(design.n_series, np.int64)
+        # Their spectrum at the cycle's own frequency, as under AR(1), says what each is worth.
+        turn = np.cos(2 * np.pi / period.count(ragged.typical_steps(design)))
+        worth = ((1 - 2 * memory * turn + memory**2) / (1 - memory**2)).clip(_LEAST_WORTH, 1)
+        clocks, dof = np.zeros(design.n_series, np.int64), whole * worth[spots.series]
         season, misfit = _fit_season(period, clocks, design, spots, squares, dof)
         if (has_choice := period.has_choice(design, spots)).any():
             other = _fit_season(period, clocks + has_choice, design, spots, squares, dof)[1]
@@ -128,7 +134,13 @@ def fit_against(x: Floats, starts: Ints, squares: Floats, dof: Floats, wraps: bo
 
 
 def _fit_season(
-    period: Period, clocks: Ints, design: Design, spots: Spots, squares: Floats, dof: Floats
+    period: Period,
+    clocks: Ints,
+    design: Design,
+    spots: Spots,
+    squares: Floats,
+    dof: Floats,
+    memory: Floats | float = 0.0,
 ) -> tuple[Season, Floats]:
     # Rounded, so that the rows of one phase are tied.
     turns = (period.turns(spots, clocks[spots.series]) * 2**24 + 0.5) // 1 / 2**24 % 1
@@ -138,10 +150,9 @@ def _fit_season(
     return Season(period, clocks, curve, level), design.total(dof * fitted)
 
 
-def _worth(residuals: Floats, design: Design) -> Floats:
-    """By row: what a square is worth beside its correlated neighbours, as under AR(1)."""
+def _memory(residuals: Floats, design: Design) -> Floats:
     lag_one = design.total(residuals * np.roll(residuals, 1)) / design.total(residuals * residuals)
-    return ragged.each(np.maximum((1 - lag_one**2) / (1 + lag_one**2), _LEAST_WORTH), design.starts)
+    return np.minimum(lag_one**2, 0.999)
 
 
 def _resolution(sample: Sample) -> Floats:

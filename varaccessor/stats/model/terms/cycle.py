@@ -102,8 +102,8 @@ class Cycle:
             return cycle
         return replace(cycle, centres=self.centres[series][:, self.used[series].any(axis=0)])
 
-    def pilot(self, spots: Spots, base: System) -> tuple[System, Models, Floats, Floats]:
-        """These columns before the base's; its likeliest pilot, coefficients and likelihood."""
+    def pilot(self, spots: Spots, base: System) -> tuple[System, Models, Floats]:
+        """These columns before the base's; their likeliest pilot, and its coefficients."""
         design, used = base.design, self.used
         values = np.empty((design.x.size, base.values.shape[1] + used.shape[1]))
         values[:, 0], values[:, used.shape[1] + 1 :] = base.values[:, 0], base.values[:, 1:]
@@ -182,7 +182,7 @@ def _limits(periods: tuple[Period, ...], design: Design, steps: Floats) -> tuple
 def _climb(cycle: Cycle, most: Ints, spots: Spots, base: System) -> Cycle:
     design, turns = base.design, cycle.turns(spots)
     for round_ in range(_MOST_ROUNDS):
-        system, models, coefficients, _ = cycle.pilot(spots, base)
+        system, models, coefficients = cycle.pilot(spots, base)
         combination = np.hstack([np.ones((design.n_series, 1)), -coefficients])
         errors = system.smooth(models, combination[..., None], [Sum(INNOVATION)])[0][0]
         squares = design.total(errors * errors) + 1e-300

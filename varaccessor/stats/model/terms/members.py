@@ -29,7 +29,7 @@ class OwnCycles:
     def fit(cls, cycle: Cycle, spots: Spots, system: System) -> OwnCycles:
         runs, values = system.by_run(), system.values
         alone = replace(runs, values=values[:, :1], floors=runs.floors[:, :0])
-        waves, models, first, _ = cycle.pilot(spots._replace(series=spots.runs), alone)
+        waves, models, first = cycle.pilot(spots._replace(series=spots.runs), alone)
         coefficients = [first]
         for column in values.T[1:]:
             waves.values[:, 0] = column
