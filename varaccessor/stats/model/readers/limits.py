@@ -10,7 +10,6 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from varaccessor._typing import Floats
 
-
 _USUAL = float(ndtri(0.975))
 
 
