@@ -123,7 +123,10 @@ def share_view(panels: list[Axes]) -> None:
     for ax in panels:
         if ax not in first.get_shared_y_axes().get_siblings(first):
             ax.sharey(first)
-    heights = np.concatenate([Readout.of(ax).heights(*sorted(ax.get_xlim())) for ax in panels])
+    # Those that an earlier call drew on count too.
+    shared = first.get_shared_y_axes().get_siblings(first)
+    drawn = [ax for ax in shared if ax in panels or isinstance(ax.format_coord, Readout)]
+    heights = np.concatenate([Readout.of(ax).heights(*sorted(ax.get_xlim())) for ax in drawn])
     heights = heights[heights > 0] if first.get_yscale() == "log" else heights
     if heights.size and heights.min() < heights.max():
         scale = first.yaxis.get_transform()

@@ -67,9 +67,14 @@ class TrendPlot(SeriesPlot[_Trend]):
             entries[1:1] = [(name, line), (band_name(self.options), band)]
             series = series_name(trace, line)
             style.legend(ax, [(series, line)] if series else entries)
-        words = [name] * (rate is not None) + ["less the baseline"] * is_change
-        label = ": ".join(filter(None, (quantity.name, ", ".join(words))))
-        style.name_axes(ax, along, Quantity(label, quantity.units))
+        if is_change:
+            label = f"change{' of the rate' * (rate is not None)} since the baseline"
+        else:
+            label, units = (
+                quantity.name if rate is None else f"{quantity.name}: {name}",
+                quantity.units,
+            )
+        style.name_axes(ax, along, Quantity(label.lstrip(": "), units))
         return [ax]
 
     def _draw_data(
