@@ -115,7 +115,8 @@ class Readers(ABC, Generic[Record, Rows, Table]):
         {at}
         {rate}
         {baseline}
-        {rng}
+        rng : int, numpy.random.Generator or None, default 0
+            It has no effect, since this band takes no random draws.
         {progress}
 
         Returns

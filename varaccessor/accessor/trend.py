@@ -50,7 +50,8 @@ class Trend(Base):
         {at}
         {rate}
         {baseline}
-        {rng}
+        rng : int, numpy.random.Generator or None, default 0
+            It has no effect, since this band takes no random draws.
         {progress}
 
         Returns

@@ -30,7 +30,7 @@ def test_the_reference_values():
     nottem = data("datasets", "nottem")["value"].diffvar.estimate(period=12, **CORRELATED)
     assert limits(nottem) == pytest.approx([5.32, 4.43, 6.63], rel=0.03)
     nile = datasets.nile().diffvar.estimate(**CORRELATED)
-    assert limits(nile) == pytest.approx([21_400, 15_500, 34_600], rel=0.06)
+    assert limits(nile) == pytest.approx([21_400, 15_500, 34_600], rel=0.1)  # half a stderr
     assert nile["autocorrelation"] == pytest.approx(0.35, abs=0.04)
     soi = real_noise.soi()[-900:].diffvar.estimate(**CORRELATED)
     assert soi["variance"] == pytest.approx(1.149, rel=0.03)

@@ -118,7 +118,12 @@ class Checks:
                 _cut(with_cycles, steps),
                 "auto",
             )
-        if model.trend == "smooth" and not model.is_correlated:
+        # The steps that change_points seeks would look like correlation.
+        if (
+            model.trend == "smooth"
+            and not model.is_correlated
+            and self.call.name != "change_points"
+        ):
             pvalues[AUTOCORRELATED] = autocorrelation_pvalue(runs)
             is_trend_like = bool(periods) and shares[1].max() < tuning.MATERIAL
             if is_trend_like and pvalues[AUTOCORRELATED] < FALSE_ALARM:

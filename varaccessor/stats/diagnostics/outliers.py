@@ -25,7 +25,7 @@ _MAD = 0.6745
 # In robust standard deviations, the pseudo-residual that has a series examined.
 _SUSPECT = 4.0
 _SIDE, _LEAST_FOR_A_STEP, _AROUND_A_STEP = 6, 30, 500
-_MOST_STEPS, _NEARBY, _SAMPLED = 3, 12, 65_536
+_MOST_STEPS, _NEARBY, _SAMPLED = 3, 20, 65_536
 
 
 class Outliers(NamedTuple):
@@ -107,11 +107,11 @@ def _sharpest_rise(y: Floats, first: int) -> tuple[float, int]:
 
 
 def _local_size(y: Floats) -> Floats:
-    """That of the changes around each row, where more than usual. One jump hardly moves it."""
+    """That of the changes around each row, beside the usual one. One jump hardly moves it."""
     roots = np.sqrt(np.abs(np.diff(y)))
     roots = np.minimum(roots / (roots.mean() or 1.0), 3.0)
     around = np.convolve(np.pad(roots, _NEARBY, mode="reflect"), np.ones(2 * _NEARBY), "valid")
-    return np.maximum(around / (2 * _NEARBY), 1.0) ** 2
+    return np.maximum(around / (2 * _NEARBY), 0.3) ** 2
 
 
 def _may_have_outliers(series: Batch, least_excess: float) -> bool:

@@ -14,7 +14,7 @@ from varaccessor.engine.design import Design
 from varaccessor.kernels import statespace_smoother as smoother
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.regression import Regression
-from varaccessor.stats.model.roughness import search_roughness
+from varaccessor.stats.model.roughness import DERIVATIVE, search_roughness
 from varaccessor.stats.model.search import Draws, Problem, search
 from varaccessor.stats.model.solver import LANES, NOTHING, Models, Places, Sum, System
 from varaccessor.stats.model.spots import Spots
@@ -28,7 +28,6 @@ _VARIANCES = (
     smoother.SURPRISE_VARIANCE,
     smoother.SPIKE_VARIANCE,
 )
-_NUDGE = 0.01
 _LEAST_ROW_DOF = 1e-6
 
 
@@ -188,12 +187,17 @@ class Mean:
         alike = typical / self.variance if is_correlated else np.ones(1)
         kinds = smoother.SPIKE, smoother.SPIKE_VARIANCE
         wanted = [Sum(smoother.RESIDUAL), *(Sum(kind, weights=alike / LANES) for kind in kinds)]
-        wanted.append(Sum(smoother.INNOVATION, weights=np.sqrt(alike) / LANES))
+        of_white = Sum(smoother.SPIKE_VARIANCE, weights=DERIVATIVE)
+        of_correlated = Sum(smoother.INNOVATION, weights=np.sqrt(alike) / LANES)
+        wanted.append(of_correlated if is_correlated else of_white)
         (plain, deleted, dof, studentized), _, totals = self.smooth(wanted)
         pairs = [(kind, kind) for kind in (smoother.SPIKE, smoother.INNOVATION)]
         (of_spike, of_innovation), _, of_columns = self.from_coefficients(pairs)
         kept = regression.kept_at(Spots.of(regression.sample))
-        allowance = 1.0 if is_correlated else self._bias_allowance(dof)
+        if not is_correlated:
+            # A deleted error's variance leaves room for bias. Its derivative tells the noise.
+            studentized /= dof
+            np.clip(np.nan_to_num(studentized + 1), 1e-6, 1, out=studentized)
         dof -= of_spike
         dof *= kept
         _divide_by_root(deleted, dof, _LEAST_ROW_DOF)
@@ -201,7 +205,7 @@ class Mean:
             np.multiply(studentized != 0, (1 - of_innovation) * kept, out=dof)
             _divide_by_root(studentized, dof, _LEAST_ROW_DOF**0.5)
         else:
-            np.multiply(deleted, np.sqrt(allowance), out=studentized)
+            np.divide(deleted, np.sqrt(studentized), out=studentized)
         studentized /= regression.weights if regression.weights.size else 1.0
         deleted /= ragged.each(np.sqrt(typical[:, 0]), design.starts)
 
@@ -232,17 +236,6 @@ class Mean:
             rows - regression.lost
         )[:, None]
         return mean_square, 1 - squares / mean_square / rows[:, None], trend_dof
-
-    def _bias_allowance(self, precision: Floats) -> Floats | float:
-        """A deleted error's variance over the part of it that is noise, and not room for bias.
-
-        Lowering the noise a little against the roughness tells the two apart.
-        """
-        if not self.models.roughness.any():
-            return 1.0
-        rougher = self.models._replace(roughness=self.models.roughness * (1 + _NUDGE))
-        nudged = self.system.smooth(rougher, self.combination, [Sum(smoother.SPIKE_VARIANCE)])[0][0]
-        return 1 / np.nan_to_num(1 + (nudged / precision - 1) / _NUDGE).clip(1e-6, 1)
 
     def effects(self) -> Floats:
         """The coefficients in full, in the terms' unit."""

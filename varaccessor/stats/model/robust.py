@@ -69,12 +69,15 @@ def judge_rows(model: Model, sample: Sample) -> Outliers:
 def _settle(model: Model, sample: Sample) -> Outliers:
     design = sample.design
     found = Outliers(_candidates(model, sample), np.zeros(design.x.size), np.ones(design.x.size))
-    moving = np.ones(design.n_series, bool)
+    moving, cleared = np.ones(design.n_series, bool), np.zeros(design.x.size, bool)
     for _ in range(_MOST_ROUNDS):
         rows, some = ragged.each(moving, design.starts), keep_series(sample, np.flatnonzero(moving))
         before = found.flagged[rows]
         for whole, part in zip(found, _judge(model, some, before), strict=True):
             whole[rows] = part
+        # A row is judged best while it is set aside, so one that was taken back stays.
+        found.flagged[cleared] = False
+        cleared[rows] |= before & ~found.flagged[rows]
         moving[moving] = np.logical_or.reduceat(
             found.flagged[rows] != before, some.design.starts[:-1]
         )

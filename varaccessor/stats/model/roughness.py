@@ -22,6 +22,10 @@ _OWN_ROUGHNESS = 12.0
 _MOST_BY_LIKELIHOOD, _MOST_BY_VALIDATION, _SPARED = 0.7, 0.95, 3
 _LEAST_DOF, _ROUGHEST = 0.5, 1e5
 _FINER = 8
+_NUDGES = np.tile([0.0, 0.01], LANES // 2)
+
+DERIVATIVE = (_NUDGES - _NUDGES.mean()) / _NUDGES.var() / LANES
+"""The draws come in pairs, so a sum with these weights is a derivative in log roughness."""
 
 
 def search_roughness(problem: Problem) -> Draws:
@@ -40,11 +44,12 @@ def search_roughness(problem: Problem) -> Draws:
     allowed[:, 0] = True
     likelihood = np.nan_to_num(problem.log_likelihood(grid, solution), nan=-1e100)
     likelihood = np.where(allowed, likelihood @ _interpolation(), -np.inf)
-    places = quantiles(normalised(likelihood), LANES) / _FINER
+    places = np.repeat(quantiles(normalised(likelihood), LANES // 2), 2, axis=1) / _FINER
     by_likelihood = likelihood.argmax(axis=1) / _FINER
     by_validation = _cross_validate(solution, spacing, dof, by_likelihood)
     places = np.where(by_validation[:, None] > 0, by_validation[:, None], places)
-    models = Models(white, np.exp(lowest + spacing * np.roll(places, LANES // 2, axis=1)))
+    roughness = np.exp(lowest + spacing * np.roll(places, LANES // 2, axis=1) + _NUDGES)
+    models = Models(white, roughness)
     evidence = log_sum(likelihood) + np.log(spacing[:, 0])
     if not system.design.grouped:
         return Draws(models, evidence)

@@ -32,7 +32,7 @@ from varaccessor.stats.tuning import model as tuning
 _FIRST, _LATER, _MOST_ROUNDS = 4 * LANES, 2 * LANES, 16
 _FAMILIES, _DIMENSIONS = len(noises.FAMILIES), noises.DIMENSIONS + 1
 # A search ends at this effective sample size. Until then a round moves as far as leaves the other.
-_ENOUGH, _GUIDING = 48.0, 14.0
+_ENOUGH, _GUIDING = 30.0, 14.0
 _WIDENING, _FLATTENING = 1.3, 0.7
 _TAKEN = 4
 _PILOTS = np.array([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.96, 0.995])

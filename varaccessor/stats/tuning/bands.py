@@ -9,7 +9,7 @@ MOST_LINE_PROBABILITY = 0.98
 """The most weight that the band ever gives to the line."""
 CURVE_DOF = 6.0
 """Curves with fewer degrees of freedom than this are discounted: they may be hiding a feature."""
-CALIBRATION = (0.83, 1.22)
+CALIBRATION = (0.87, 1.18)
 """The factor on the posterior's band, with very many rows and with none."""
 
 CALIBRATION_ROWS = 100.0
@@ -21,9 +21,9 @@ SKEW = 0.2
 
 OUTLIER_LIMIT = 5.0
 """In local standard deviations, how far from its prediction an outlier lies under normal noise."""
-LIMIT_PER_KURTOSIS = 1.5
+LIMIT_PER_KURTOSIS = 1.0
 """What each unit of excess kurtosis, among the other rows, adds to that limit."""
-LIMIT_PER_SKEWNESS = 2.0
+LIMIT_PER_SKEWNESS = 3.0
 """What each unit of their squared skewness adds to it, on the side of the long tail."""
 
 HIGHEST_OUTLIER_LIMIT = 10.0

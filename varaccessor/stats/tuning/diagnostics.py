@@ -36,7 +36,7 @@ OUTLIER_SURPRISE = 10.0
 STEP_MARGIN = 1.2
 """In standard deviations, how far a rise must exceed the largest by chance to be examined."""
 
-CLEAR_STEP = 5.0
+CLEAR_STEP = 6.0
 """The log odds of a step that gets a warning."""
 
 MATERIAL_STEP = 2.5

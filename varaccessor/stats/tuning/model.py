@@ -6,7 +6,7 @@ FAMILY_PRIOR = {"ar1": 0.4, "ar1_plus_white": 0.3, "ar2": 0.2, "two_scales": 0.1
 MOST_PERSISTENCE = 0.97
 """The largest lag-one correlation of a short series' noise. Anything slower is trend."""
 
-LEAST_DOF = 1.35
+LEAST_DOF = 1.2
 """A smooth trend with fewer degrees of freedom than this, beyond its first, is discounted."""
 
 USUAL_DOF = 20.0
