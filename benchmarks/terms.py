@@ -1,7 +1,7 @@
 """Covariates, slopes, steps, seasonal noise and predictions, each beside its peer.
 
 Run ``python -m benchmarks.terms [section ...] [--runs N]``. The sections are those of
-docs/validation/terms.md.
+docs/validation/model.md.
 """
 
 import warnings

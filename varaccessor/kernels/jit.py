@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled."""
 
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -66,8 +67,5 @@ def summing_step(function: Function) -> Function:
 
 def _where_known(**options: bool) -> dict[str, Any]:
     """These only save time, so a numba that lacks one does without it."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
