@@ -50,7 +50,7 @@ CLAIMS = {
     "4-climate-cubes": [
         "abs(peru.estimate()['sd'] - 1.1) < 0.08",
         "(sd['variance'].idxmin(), sd['variance'].idxmax()) == (2, 5)",
-        "smoothed.std() < sd['variance'].std()",
+        "abs(smoothed / sd['variance'] - 1).max() < 0.2",
         "0.4 < with_soi.estimate()['variance'] / yearly.diffvar.fit().estimate()['variance'] < 0.6",
         "alone['slope'] > 0.1 and abs(beside_soi['slope']) < 0.05",
         "abs(warming['slope'].median() - 1 / 3) < 0.03",
