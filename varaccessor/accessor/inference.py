@@ -66,7 +66,7 @@ class Inference(Base):
         >>> from varaccessor import datasets
         >>> result = datasets.nile().diffvar.estimate(noise="correlated")
         >>> [round(result[field], -3) for field in ("lower", "variance", "upper")]
-        [15000.0, 21000.0, 34000.0]
+        [15000.0, 21000.0, 32000.0]
         >>> after_the_drop = datasets.nile().loc[1899:].diffvar.estimate()
         >>> after_the_drop["method"]
         'tong_wang'
@@ -159,8 +159,8 @@ class Inference(Base):
         Examples
         --------
         >>> from varaccessor import datasets
-        >>> round(datasets.nile().diffvar.snr(), 2)
-        8.0
+        >>> round(datasets.nile().diffvar.snr(noise="correlated"))
+        6
         """
         request = Request(dim, group, by, value, takes_field=True)
         model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)

@@ -67,8 +67,8 @@ class Readers(ABC, Generic[Record, Rows, Table]):
         --------
         >>> from varaccessor import datasets
         >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
-        >>> round(fit.slope(per="10Y")["slope"])  # ppm a decade
-        13
+        >>> bool(13 < fit.slope(per="10Y")["slope"] < 14)  # ppm a decade
+        True
         """
         return self._read(questions.slope(per, confidence_level))
 

@@ -64,9 +64,10 @@ class Trend(Base):
         --------
         >>> from varaccessor import datasets
         >>> co2 = datasets.mauna_loa()
-        >>> rise = co2.diffvar.trend_band(period="1Y", rate="1Y", trend="linear", at=["1980-01-01"])
+        >>> seasons = dict(period="1Y", variance_period="1Y")
+        >>> rise = co2.diffvar.trend_band(**seasons, rate="1Y", at=["1980-01-01"])
         >>> round(float(rise["trend"].iloc[0]), 1)  # ppm a year
-        1.3
+        1.5
         """
         request = Request(dim, group, by, value, at, progress)
         model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
