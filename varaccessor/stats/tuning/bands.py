@@ -9,7 +9,7 @@ MOST_LINE_PROBABILITY = 0.98
 """The most weight that the band ever gives to the line."""
 CURVE_DOF = 6.0
 """Curves with fewer degrees of freedom than this are discounted: they may be hiding a feature."""
-CALIBRATION = (0.87, 1.18)
+CALIBRATION = (0.91, 1.14)
 """The factor on the posterior's band, with very many rows and with none."""
 
 CALIBRATION_ROWS = 100.0
