@@ -27,7 +27,7 @@ def shown(monkeypatch, stream, delay, **options):
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     monkeypatch.setattr(progress, "_COMPILE_DELAY", 3600)
-    cube = xr.DataArray(np.random.default_rng(0).normal(size=(60, 400)), dims=("time", "cell"))
+    cube = xr.DataArray(np.random.default_rng(0).normal(size=(60, 1200)), dims=("time", "cell"))
     cube.diffvar.variance_band("time", **options)
     return stream.getvalue()
 

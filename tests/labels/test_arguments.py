@@ -32,6 +32,7 @@ def test_the_table_holds_every_method_and_only_dim_is_positional():
     for obj in (pd.Series(), pd.DataFrame(), xr.DataArray(), xr.Dataset()):
         public = {name for name in dir(obj.diffvar) if not name.startswith("_")}
         tested_apart = {"plot", "explore", "cov", "corr", "fit", "slope", "change_points"}
+        tested_apart |= {"variance_components", "variance_ratio"}
         assert public - tested_apart == set(BY_NAME)
         for name in public - {"plot"}:
             dim, *others = inspect.signature(getattr(obj.diffvar, name)).parameters.values()

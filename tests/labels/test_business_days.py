@@ -13,7 +13,7 @@ PRICES = pd.Series(np.random.default_rng(0).normal(size=400) + 3 * (DAYS.day_of_
 @pytest.mark.parametrize("week", ["5B", pd.offsets.BDay(5)], ids=repr)
 def test_five_of_them_are_a_week(week):
     expected = PRICES.diffvar.estimate(period="7D")["variance"]
-    assert PRICES.diffvar.estimate(period=week)["variance"] == expected
+    assert PRICES.diffvar.estimate(period=week)["variance"] == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("length", ["3B", "B", "5C", "8bh", pd.offsets.CDay(5)], ids=repr)

@@ -167,9 +167,14 @@ def _limits(design: Design, scores: Floats, bulk: Bools) -> Floats:
     second, third, fourth = (ragged.sums(power, starts) / count for power in (z * z, z**3, z**4))
     excess = np.nan_to_num(fourth / second**2 - 3).clip(0) * count / (count + 50)
     skewness = ragged.each(np.nan_to_num(third / second**1.5), starts)
-    limits = ragged.each(tuning.OUTLIER_LIMIT + tuning.LIMIT_PER_KURTOSIS * excess, starts)
-    limits = limits + tuning.LIMIT_PER_SKEWNESS * (skewness * np.sign(scores)).clip(0) ** 2
-    return np.minimum(limits, tuning.HIGHEST_OUTLIER_LIMIT) * ragged.each(1 + 5 / count, starts)
+    tail = ragged.each(tuning.LIMIT_PER_KURTOSIS * excess, starts)
+    tail = tail + tuning.LIMIT_PER_SKEWNESS * (skewness * np.sign(scores)).clip(0) ** 2
+    # The largest of n values goes as log n in a long tail, and hardly grows in a normal one.
+    reach = ragged.each(np.maximum(np.log(count) / np.log(tuning.LIMIT_ROWS), 1.0), starts)
+    limits = np.minimum(
+        tuning.OUTLIER_LIMIT + reach**2 * tail, reach * tuning.HIGHEST_OUTLIER_LIMIT
+    )
+    return limits * ragged.each(1 + 5 / count, starts)
 
 
 def _stands_alone(sample: Sample, flagged: Bools, errors: Floats) -> Bools:
@@ -207,14 +212,16 @@ def _floor(sample: Sample) -> Floats:
     design, y = sample.design, sample.y
     if design.has_ties:
         y = y[np.lexsort((y, ragged.owners(design.ties)))]
-    changes = np.sqrt(np.abs(np.diff(y / 2, prepend=0.0)))
+    changes = np.abs(np.diff(y / 2, prepend=0.0))
     changes[design.runs[:-1]] = np.nan
     moves, rests = (ragged.sums(which, design.starts) for which in (changes > 0, changes == 0))
-    # The geometric mean, which a fill value cannot swamp.
-    typical = np.exp(
-        2 * ragged.sums(np.log(np.where(changes > 0, changes, 1)), design.starts) / moves
-    )
-    return ragged.each(np.nan_to_num(4 * typical * np.sqrt(rests / (moves + rests))), design.starts)
+    floor = np.zeros(design.n_series)
+    for i in np.flatnonzero((moves > 0) & (rests > 0)):
+        own = changes[design.starts[i] : design.starts[i + 1]]
+        # A large move sees a long tail. It is held near the median, where fill values are not.
+        usual, large = np.quantile(own[own > 0], [0.5, 0.9], method="lower")
+        floor[i] = 2 * min(max(large, 2 * usual), 10 * usual)
+    return ragged.each(floor * np.sqrt(rests / np.maximum(moves + rests, 1)), design.starts)
 
 
 def _running_median(values: Floats, bounds: Ints, reach: int) -> Floats:

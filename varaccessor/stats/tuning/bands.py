@@ -28,6 +28,8 @@ LIMIT_PER_SKEWNESS = 3.0
 
 HIGHEST_OUTLIER_LIMIT = 10.0
 """The limit under the heaviest tails."""
+LIMIT_ROWS = 1000
+"""Beyond this many rows, what a heavy tail adds to the limit grows with their logarithm."""
 CANDIDATE_LIMIT = 4.0
 """In robust local standard deviations, the error or difference that has a row examined."""
 SCALE_BIN_ROWS = 12
