@@ -55,7 +55,7 @@ def read_pairs(
         both = array, partner(other, array.name)
         if same_units:
             relabelled = (
-                "other.drop_attrs(deep=False)" if both[1] is other else "other.drop_attrs()"
+                "other.assign_attrs(units=None)" if both[1] is other else "other.drop_attrs()"
             )
             pairing.check_units(stated_units(both[0]), stated_units(both[1]), relabelled)
         joined = paired(*(xr.Variable(one.dims, plain(one)) for one in both))

@@ -119,7 +119,8 @@ def _judge(model: Model, sample: Sample, flagged: Bools) -> Outliers:
     local = np.maximum(scale.sd(size, bulk), floor)
     if design.merge_order is not None:  # a member that is noisier throughout
         roots = ragged.sums(np.sqrt(np.fmin(size / local, 100.0)), design.runs)
-        local *= design.to_rows(np.maximum(roots / (design.run_sizes + 5), 1.0) ** 2)
+        by_chance = _MEAN_ROOT * design.run_sizes + np.sqrt(design.run_sizes / 2) + 2
+        local *= design.to_rows(np.maximum(roots / by_chance, 1.0) ** 2)
     scores = np.nan_to_num(errors / local, posinf=1e300, neginf=-1e300)
     limits, far = _limits(design, scores, bulk), np.abs(scores)
     is_foremost = size >= _NEAR_THE_LARGEST * scale.largest(np.where(flagged, 0.0, size))
