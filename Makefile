@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test tutorials lint docs lab benchmark
+.PHONY: demo test slow-tests tutorials lint docs lab benchmark
 
 demo: .venv/installed-base
 	$(BIN)/python -m varaccessor
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not tutorials"
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow and not tutorials"
+
+slow-tests: .venv/installed-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
 tutorials: .venv/installed-test
 	$(BIN)/python -m pytest -m tutorials

@@ -21,9 +21,10 @@ PATIENCE = 300
 """Seconds, so that a cluster that never recovers fails the test and does not hang it."""
 
 # Cells with long gaps lose whole months.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:(A member of the group is too short|Too few points)"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:(A member of the group is too short|Too few points)"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import varaccessor
 from tests.engine.test_processes import posix, run
@@ -32,6 +33,7 @@ def test_all_first_uses_go_through_the_safe_helpers():
     assert not {name: lines for name, lines in found.items() if lines}
 
 
+@pytest.mark.slow
 def test_first_calls_from_several_threads():
     script = """
         from concurrent.futures import ThreadPoolExecutor
@@ -81,6 +83,7 @@ def test_a_fork_during_another_threads_property_or_import(tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_or_read(tmp_path):
     script = """
         import resource
@@ -106,6 +109,7 @@ def test_a_cache_that_cannot_be_written_or_read(tmp_path):
     assert not run(script, NUMBA_CACHE_DIR=str(tmp_path)).stderr
 
 
+@pytest.mark.slow
 def test_without_the_compiler_every_method_gives_the_same(tmp_path):
     script = f"""
         import pickle, warnings

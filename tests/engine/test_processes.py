@@ -12,6 +12,8 @@ import pytest
 
 import varaccessor
 
+pytestmark = pytest.mark.slow
+
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 PRELUDE = """

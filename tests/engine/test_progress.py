@@ -48,6 +48,7 @@ def test_a_log_gets_none(monkeypatch):
     assert not shown(monkeypatch, io.StringIO(), 0)
 
 
+@pytest.mark.slow
 def test_a_notebook_gets_a_widget():
     cell = nbformat.v4.new_code_cell(
         "import time\n"

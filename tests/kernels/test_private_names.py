@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 RENAMINGS = [
     "sys.modules['numba.core.caching'] = sys.modules['numba.core.compiler_lock'] = None",
     "numba.core.caching.IndexDataCacheFile.__init__ = lambda *args, **kwargs: None",

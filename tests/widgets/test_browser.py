@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 from tests.widgets.jupyter_lab import find_chromium, menu, notebook_page, run_cell
 from varaccessor.datasets import synthetic_cube
 
+pytestmark = pytest.mark.slow
+
 SETUP = """%load_ext varaccessor
 %load_ext varaccessor
 import os, time

@@ -12,6 +12,8 @@ from ipywidgets import Widget
 from tests.widgets.driver import choose, open_tab, picture, point, slide, walk
 from varaccessor import datasets
 
+pytestmark = pytest.mark.slow
+
 
 def held():
     gc.collect()

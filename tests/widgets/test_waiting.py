@@ -110,6 +110,7 @@ def test_a_slow_read_can_be_stopped_and_then_reads_no_more(cube):
     assert_call_gives_result(panel, data)
 
 
+@pytest.mark.slow
 def test_a_cube_over_a_gigabyte_is_mapped_a_slab_at_a_time(monkeypatch):
     slabs, held = [], []
 

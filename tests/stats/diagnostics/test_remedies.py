@@ -53,6 +53,7 @@ def test_correlated_warns_of_a_cycle():
         pd.Series(noise + 3 * np.sin(np.arange(600) * np.pi / 6)).diffvar.correlated()
 
 
+@pytest.mark.slow
 def test_a_trend_of_eight_waves_is_told_from_noise_at_n_250():
     """At n = 100 it is not always: docs/validation/warnings.md has the rate."""
     cube = warning_rates.CLEAN["2 sin 16πx"](np.random.default_rng(3), 250, 150)
@@ -60,6 +61,7 @@ def test_a_trend_of_eight_waves_is_told_from_noise_at_n_250():
 
 
 @pytest.mark.parametrize("name", sorted(warning_rates.CLEAN.keys() - {"2 sin 16πx"}))
+@pytest.mark.slow
 def test_clean_data_seldom_warns(name):
     rng, make = np.random.default_rng(3), warning_rates.CLEAN[name]
     assert warning_rates.rate(warning_rates.one_by_one(make(rng, 100, 150))) <= 0.02
@@ -104,6 +106,7 @@ def test_members_at_different_x_are_checked_too():
 
 
 @pytest.mark.parametrize(("n", "runs"), [(500, 60), (10_000, 10)])
+@pytest.mark.slow
 def test_spikes_do_not_hide_one_another(n, runs):
     cube = remedies.contaminated(runs, 0.02, 10, 0, n)
     assert warning_rates.rate(warning_rates.one_by_one(cube)) >= 0.95

@@ -108,6 +108,7 @@ def test_motorcycle_data_reject_constant_variance(mcycle):
     assert test["nobs"] == 133
 
 
+@pytest.mark.slow
 def test_coverage_size_and_power():
     model = study.band_model(5, 0.5)
     data = model.draw(500, 80, 0)

@@ -225,6 +225,7 @@ def test_snr(series):
 
 
 @pytest.mark.parametrize("spacing", ["grid", "uneven"])
+@pytest.mark.slow
 def test_a_million_points_under_a_steep_trend(spacing):
     rng = np.random.default_rng(7)
     x = designs.positions(rng, 1_000_000, spacing)

@@ -28,6 +28,7 @@ def long_frame(members):
 
 @pytest.mark.parametrize("name", MAIN)
 @pytest.mark.parametrize("n", [100, 500])
+@pytest.mark.slow
 def test_the_band_covers_and_is_narrow(name, n):
     bands = measure(name, MAIN[name], n, 600)
     assert bands.coverage >= 0.93
@@ -35,17 +36,20 @@ def test_the_band_covers_and_is_narrow(name, n):
         assert bands.width <= WIDEST[name][n]
 
 
+@pytest.mark.slow
 def test_a_faint_bend_is_covered_in_a_long_series():
     """Model A's log variance is all but straight, and a band around a line would miss it."""
     assert measure("A", MAIN["A"], 2000, 300).coverage >= 0.97
 
 
 @pytest.mark.parametrize("name", [name for name in HELD_OUT if name not in NOT_SMOOTH])
+@pytest.mark.slow
 def test_the_band_covers_on_other_models(name):
     assert measure(name, HELD_OUT[name], 500, 150).coverage >= 0.88
 
 
 @pytest.mark.parametrize("name", NOT_SMOOTH)
+@pytest.mark.slow
 def test_where_the_truth_is_not_smooth_the_misses_are_local(name):
     assert measure(name, HELD_OUT[name], 500, 150).held.mean() >= 0.94
 

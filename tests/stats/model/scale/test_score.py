@@ -12,11 +12,13 @@ from benchmarks.variance_models import ALTERNATIVES, NULLS
 
 @pytest.mark.parametrize("errors", ["normal", "t(5)", "χ²(4)"])
 @pytest.mark.parametrize(("name", "n"), [("Sine", 50), ("Line", 200), ("Line, five members", 100)])
+@pytest.mark.slow
 def test_size(name, n, errors):
     assert 0.03 <= rejections(name, replace(NULLS[name], errors=errors), n, 1500) <= 0.07
 
 
 @pytest.mark.parametrize(("name", "least"), [("I", 0.55), ("II", 0.98), ("III", 0.9)])
+@pytest.mark.slow
 def test_power(name, least):
     assert rejections(name, ALTERNATIVES[name], 200, 400) >= least
 
