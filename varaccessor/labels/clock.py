@@ -122,7 +122,7 @@ class Clock:
         dates[:, 0] = local.view(np.int64) / (self.ticks_per_second * SECONDS_PER_DAY)
         dates[:, 1], dates[:, 2] = (
             (local - begins) / day,
-            ((month + 1).astype("M8[D]") - begins) / day,
+            ((month + np.timedelta64(1, "M")).astype("M8[D]") - begins) / day,
         )
         return dates
 
