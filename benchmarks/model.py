@@ -1,7 +1,7 @@
 """The correlated model: error and coverage of its variance, bands and test.
 
-Run ``python -m benchmarks.model [section ...] [--runs N]``. The sections are those of
-docs/validation/model.md.
+Run ``python -m benchmarks.model [section ...] [--runs N]``. docs/validation/model.md
+gives the main figures.
 """
 
 from collections.abc import Callable

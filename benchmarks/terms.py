@@ -1,7 +1,7 @@
 """Covariates, slopes, steps, seasonal noise and predictions, each beside its peer.
 
-Run ``python -m benchmarks.terms [section ...] [--runs N]``. The sections are those of
-docs/validation/model.md.
+Run ``python -m benchmarks.terms [section ...] [--runs N]``. docs/validation/model.md
+gives the main figures.
 """
 
 import warnings
