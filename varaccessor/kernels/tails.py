@@ -35,19 +35,6 @@ def fourth_moments(
 
 
 @kernel
-def squares_within(residuals: Floats, starts: Ints, limit: Floats, sums: Floats) -> None:
-    """Each series' sum of the squares up to ``limit``, and its count of those beyond."""
-    for s in range(starts.size - 1):
-        within, beyond, cut = sums[0, s], sums[1, s], limit[s]
-        for i in range(starts[s], starts[s + 1]):
-            row = residuals[i]
-            for c in range(row.size):
-                square = row[c] * row[c]
-                within[c] += square if square <= cut[c] else 0.0
-                beyond[c] += 0.0 if square <= cut[c] else 1.0
-
-
-@kernel
 def trimmed_squares(
     y: Floats,
     before: Floats,

@@ -65,11 +65,6 @@ def design_effect(batch: Batch) -> tuple[Floats, Floats]:
     return np.where(pvalue < tuning.CORRELATION_LEVEL, effect, 1.0), pvalue
 
 
-def design_effect_or_one(batch: Batch) -> Floats:
-    """The factor for each column of one series."""
-    return np.nan_to_num(design_effect(batch)[0][0], nan=1.0)
-
-
 def _pvalue_of_mean(z_sum: Floats, pairs: Floats, dof: Floats, design: Design) -> Floats:
     """Against a correlation that all members share. With many, the sum is as skewed as χ²(dof)."""
     with importing:
