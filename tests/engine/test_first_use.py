@@ -109,6 +109,31 @@ def test_a_cache_that_cannot_be_written_or_read(tmp_path):
     assert not run(script, NUMBA_CACHE_DIR=str(tmp_path)).stderr
 
 
+@posix
+@pytest.mark.slow
+def test_a_changed_kernel_that_could_not_be_saved_is_compiled_again(tmp_path):
+    script = f"""
+        import resource, runpy
+        from pathlib import Path
+        from varaccessor.kernels import cache
+        from varaccessor.kernels.jit import kernel
+
+        def answer_of(number):
+            source = Path({str(tmp_path)!r}, "changing.py")
+            source.write_text(f"def answer(): return {{number}}")
+            cache._sources.cache_clear()
+            return kernel(runpy.run_path(str(source))["answer"])()
+
+        assert answer_of(1) == 1
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))  # room for the index alone
+        assert answer_of(2) == 2
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert answer_of(2) == 2
+    """
+    assert not run(script, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stderr
+
+
 @pytest.mark.slow
 def test_without_the_compiler_every_method_gives_the_same(tmp_path):
     script = f"""

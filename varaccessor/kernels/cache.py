@@ -46,5 +46,11 @@ class KernelCache(FunctionCache):
             return None
 
     def save_overload(self, *args: Any, **kwargs: Any) -> None:
-        with suppress(*_UNUSABLE):
+        try:
             super().save_overload(*args, **kwargs)
+        except BaseException as error:
+            # numba writes the index first, which would then name an older kernel's file.
+            with suppress(OSError, AttributeError):
+                Path(self._cache_file._index_path).unlink()  # type: ignore[attr-defined]
+            if not isinstance(error, _UNUSABLE):
+                raise
