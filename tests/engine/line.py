@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from varaccessor.engine.sample import Reading
+from varaccessor.engine.sample import FitAndRead
 from varaccessor.engine.task import Field, Precondition, Task
 
 
@@ -49,7 +49,7 @@ def task(along, *fields, **others):
         fields=fields,
         along=along,
         preconditions=(Precondition(_has_three, "A line needs 3 points."),),
-        model=Reading(fit, partial(read, along)),
+        model=FitAndRead(fit, partial(read, along)),
         **others,
     )
 

@@ -21,43 +21,43 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.chunks.rechunk import load, whole_series
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.plan import Plan
-from varaccessor.engine.readings import Kept, Pace
+from varaccessor.engine.readings import FittedBlock, RunOptions
 from varaccessor.engine.report import Report, RowNames, warn
 from varaccessor.engine.run import eligible
 from varaccessor.engine.task import Field
 from varaccessor.engine.threads import serial_blas
 
 # dask already runs one task on each core.
-_SERIAL = Pace(threaded=False, progress=False)
+_SERIAL = RunOptions(threaded=False, progress=False)
 
 
 @dataclass(frozen=True, eq=False)
 class LazyFits:
-    """An array of the cells, each chunk of which is the ``Kept`` of its block."""
+    """An array of the cells, each chunk of which is the ``FittedBlock`` of its block."""
 
     blocks: Array
     suited: Bools
     """The series of the design that the fit could take."""
 
     @classmethod
-    def of(cls, kept: Kept, series: int) -> LazyFits:
+    def of(cls, kept: FittedBlock, series: int) -> LazyFits:
         name, meta = f"diffvar-kept-{uuid4().hex}", np.empty((0,) * len(kept.shape))
         graph = {(name, *(0 for _ in kept.shape)): kept}
         blocks = Array(graph, name, tuple((size,) for size in kept.shape), meta=meta)
         return cls(blocks, np.ones(series, bool))
 
-    def joined(self, kept: Sequence[Kept]) -> Kept:
+    def joined(self, kept: Sequence[FittedBlock]) -> FittedBlock:
         shape = self.blocks.shape
         numbers = np.arange(prod(shape)).reshape(shape)
         cells = (numbers[part].ravel() for part in product(*map(_slices, self.blocks.chunks)))
-        return Kept.joined(zip(kept, cells, strict=True), shape)
+        return FittedBlock.joined(zip(kept, cells, strict=True), shape)
 
 
 def apply_lazily(
     plan: Plan, data: Any, covariates: Sequence[Any], report: Report
 ) -> dict[str, Array]:
     """Each output as a dask array, from values or from their fits."""
-    if isinstance(data, Kept):
+    if isinstance(data, FittedBlock):
         data = LazyFits.of(data, plan.design.n_series)
     size = 8 * sum(prod(plan.trailing(field)) for field in plan.task.outputs)
     results, shared, _ = _over_blocks(Plan.apply, plan, data, covariates, size, report)
@@ -65,13 +65,13 @@ def apply_lazily(
 
 
 def keep_lazily(plan: Plan, data: Any, covariates: Sequence[Any], report: Report) -> LazyFits:
-    size = Kept.BYTES_A_ROW * plan.design.x.size
+    size = FittedBlock.BYTES_A_ROW * plan.design.x.size
     blocks, _, suited = _over_blocks(Plan.keep, plan, data, covariates, size, report)
     return LazyFits(blocks, suited)
 
 
 def load_fits(fits: list[LazyFits], persist: bool, options: dict[str, Any]) -> list[Any]:
-    """Computed: as ``Kept`` in this process, or else left with the scheduler."""
+    """Computed: as ``FittedBlock`` in this process, or else left with the scheduler."""
     if persist:
         arrays = dask.persist(*(one.blocks for one in fits), **options)
         return [replace(one, blocks=array) for one, array in zip(fits, arrays, strict=True)]

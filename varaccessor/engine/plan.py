@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
-from varaccessor.engine.readings import Kept, Pace, evaluate, keep
+from varaccessor.engine.readings import FittedBlock, RunOptions, evaluate, keep
 from varaccessor.engine.report import Namer, Report
-from varaccessor.engine.tables import Targets, Terms
+from varaccessor.engine.tables import Predictors, Targets
 from varaccessor.engine.task import Field, Task
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class Placement:
     """The number of the series, or of a curve's target, at each place in a result; -1 for NaN."""
 
     series: Ints
@@ -26,7 +26,7 @@ class Places:
     """None if the targets are in their places already."""
 
 
-_NOWHERE = Places(np.empty(0, np.int64), None)
+_NOWHERE = Placement(np.empty(0, np.int64), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +40,9 @@ class Plan:
     as_numbers: Callable[[Any], NDArray[Any]]
     """Makes a plain array of numbers of a block."""
     name: Namer
-    terms: Terms | None = None
+    terms: Predictors | None = None
     targets: Targets | None = None
-    places: Places = _NOWHERE
+    places: Placement = _NOWHERE
     x_labels: Any = None
     """For ``Field.decode``."""
 
@@ -62,27 +62,29 @@ class Plan:
         shapes = {"rows": self.core_shape, "x": points, "series": series}
         return shapes.get(self.task.along, (*series, len(self.task.index[1])))
 
-    def keep(self, block: Any, covariates: Sequence[Floats], report: Report, pace: Pace) -> Kept:
+    def keep(
+        self, block: Any, covariates: Sequence[Floats], report: Report, pace: RunOptions
+    ) -> FittedBlock:
         """The fits of a block of values."""
         cells, cube, terms = self._read(block, covariates)
         return replace(keep(self.task, self.design, terms, cube, report, pace), shape=cells)
 
     def _read(
         self, block: Any, covariates: Sequence[Floats]
-    ) -> tuple[tuple[int, ...], Cube, Terms | None]:
+    ) -> tuple[tuple[int, ...], Cube, Predictors | None]:
         cells = block.shape[: block.ndim - len(self.core_shape)]
         cube = Cube.of(self.as_numbers(block), len(self.core_shape), self.order)
         return cells, cube, self.terms and self.terms.filled(covariates, cells)
 
     def apply(
-        self, block: Any, covariates: Sequence[Floats], report: Report, pace: Pace
+        self, block: Any, covariates: Sequence[Floats], report: Report, pace: RunOptions
     ) -> dict[str, Floats]:
         """Each output, shaped as the cells and then ``trailing``.
 
         A block holds values or their kept fits. The awaited ``covariates`` are those of the values,
         or else of the targets.
         """
-        if isinstance(block, Kept):
+        if isinstance(block, FittedBlock):
             cells, targets = (
                 block.shape,
                 self.targets and self.targets.filled(covariates, block.shape),

@@ -18,13 +18,13 @@ from varaccessor.engine.run import eligible, output_shape, run
 from varaccessor.engine.sample import Points
 from varaccessor.engine.sampling import Draw, Place, Sampler
 from varaccessor.engine.screening import screen, tell_of_repeats
-from varaccessor.engine.tables import Targets, Terms
+from varaccessor.engine.tables import Predictors, Targets
 from varaccessor.engine.task import Field, Task
 from varaccessor.engine.threads import run_jobs, serial_blas
 
 
 @dataclass(frozen=True, eq=False)
-class Kept:
+class FittedBlock:
     """The fits of a block of cells: each sample's state, with its place."""
 
     fits: tuple[tuple[Any, Place], ...]
@@ -33,7 +33,9 @@ class Kept:
     BYTES_A_ROW: ClassVar[int] = 64
 
     @classmethod
-    def joined(cls, blocks: Iterable[tuple[Kept, Ints]], shape: tuple[int, ...]) -> Kept:
+    def joined(
+        cls, blocks: Iterable[tuple[FittedBlock, Ints]], shape: tuple[int, ...]
+    ) -> FittedBlock:
         """From several blocks, each with the numbers of its cells among all."""
         fits = [
             (state, place.renumbered(numbers))
@@ -48,7 +50,7 @@ class Kept:
 
 
 @dataclass(frozen=True)
-class Pace:
+class RunOptions:
     threaded: bool = True
     progress: bool = True
 
@@ -66,14 +68,14 @@ def _quietly(job: Callable[[], None]) -> None:
 def evaluate(
     task: Task,
     design: Design,
-    terms: Terms | None,
-    cells: Cube | Kept,
+    terms: Predictors | None,
+    cells: Cube | FittedBlock,
     report: Report,
     targets: Targets | None,
-    pace: Pace,
+    pace: RunOptions,
 ) -> dict[str, Floats]:
     """Every output of any task, with the cells on the last axis; NaN where there is no answer."""
-    if isinstance(cells, Kept):
+    if isinstance(cells, FittedBlock):
         reader = _Reader(task, design, prod(cells.shape), report, targets)
         pace.run([partial(reader.read_kept, *fit) for fit in cells.fits])
         return reader.outputs()
@@ -92,17 +94,24 @@ def evaluate(
 
 
 def keep(
-    task: Task, design: Design, terms: Terms | None, cube: Cube, report: Report, pace: Pace
-) -> Kept:
+    task: Task,
+    design: Design,
+    terms: Predictors | None,
+    cube: Cube,
+    report: Report,
+    pace: RunOptions,
+) -> FittedBlock:
     """The fits alone, which any task of the same model can read."""
     fits: list[tuple[Any, Place]] = []
     sampler = Sampler(design, cube, terms, task.preconditions, report)
     _fit_each(task, sampler, lambda state, place: fits.append((state, place)), pace)
     screen(design, cube, report, None)
-    return Kept(tuple(fits), (cube.cells.size,))
+    return FittedBlock(tuple(fits), (cube.cells.size,))
 
 
-def _fit_each(task: Task, sampler: Sampler, use: Callable[[Any, Place], None], pace: Pace) -> None:
+def _fit_each(
+    task: Task, sampler: Sampler, use: Callable[[Any, Place], None], pace: RunOptions
+) -> None:
     def fit(draw: Draw) -> None:
         assert task.model is not None
         if (drawn := draw()) is not None:

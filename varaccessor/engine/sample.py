@@ -13,7 +13,7 @@ from varaccessor.engine.task import Results
 
 
 @dataclass(frozen=True, eq=False)
-class Known:
+class Regressors:
     """What is known of some places beside their x. The cells of a cube share the tables."""
 
     entries: Ints | slice
@@ -27,13 +27,13 @@ class Known:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class SeriesBlock:
     """Series end to end, whether ``by`` labels or cells, without the rows that lack anything."""
 
     design: Design
     y: Floats
     """Finite, with one axis. A fit may keep it, so nothing else writes to it."""
-    known: Known
+    known: Regressors
     breaks: Floats
     """The x of each break that the user gave, by series and break, in the order given."""
 
@@ -45,7 +45,7 @@ class Points:
     x: Floats
     starts: Ints
     """The boundaries of the series."""
-    known: Known | None = None
+    known: Regressors | None = None
     """For predictions, and for curves of a model with a period. A missing covariate is NaN."""
     runs: Ints | None = None
     """For predictions of a group: each point's run in the sample's design."""
@@ -54,7 +54,7 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Reading:
+class FitAndRead:
     """A statistic in two steps, so that the first can be kept. It serves as a ``Task.model``.
 
     Each report is a view of the sample's series, with one column. With S series, N rows, T points
@@ -62,7 +62,7 @@ class Reading:
     (L, S) along "index". A choice broadcasts to (S,).
     """
 
-    fit: Callable[[Sample, Report], Any]
+    fit: Callable[[SeriesBlock, Report], Any]
     """Gives the state: plain arrays, which hold the sample too. It may fail single series."""
     read: Callable[[Any, Points, Report], Results]
     beyond: bool = False

@@ -16,8 +16,8 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.repeats import find_repeats
 from varaccessor.engine.report import INFINITE, Report
 from varaccessor.engine.run import eligible
-from varaccessor.engine.sample import Sample
-from varaccessor.engine.tables import Terms
+from varaccessor.engine.sample import SeriesBlock
+from varaccessor.engine.tables import Predictors
 from varaccessor.engine.task import Precondition
 
 # A model holds several arrays as long as its sample, which should stay in cache together.
@@ -61,7 +61,7 @@ class Place:
         return Place(design, self.series[keep], self.cells[keep], runs, numbers), y[rows]
 
 
-Draw = Callable[[], tuple[Sample, Place] | None]
+Draw = Callable[[], tuple[SeriesBlock, Place] | None]
 
 
 class Sampler:
@@ -71,12 +71,12 @@ class Sampler:
         self,
         design: Design,
         cube: Cube,
-        terms: Terms | None,
+        terms: Predictors | None,
         preconditions: tuple[Precondition, ...],
         report: Report,
     ) -> None:
         self.design, self.cube, self.report = design, cube, report
-        self.terms = terms or Terms.none(design)
+        self.terms = terms or Predictors.none(design)
         self.preconditions = preconditions
         self.repeats: list[tuple[int, Ints, Ints]] = []
 
@@ -92,7 +92,7 @@ class Sampler:
             for cell in range(0, in_memory_order.size, width):
                 yield partial(self._draw, part, first, in_memory_order[cell : cell + width])
 
-    def _draw(self, part: Design, first: int, cells: Ints) -> tuple[Sample, Place] | None:
+    def _draw(self, part: Design, first: int, cells: Ints) -> tuple[SeriesBlock, Place] | None:
         values = self._values(slice(*self.design.starts[[first, first + part.n_series]]), cells)
         if (found := self._without_gaps(part, first, cells, values)) is None:
             return None
@@ -110,7 +110,7 @@ class Sampler:
         copies = place.copies
         place, y = place.select(keep, y)
         known = self.terms.tables.known(place.rows, place.cells, place.design.nobs)
-        sample = Sample(place.design, y, known, self.terms.breaks[place.series])
+        sample = SeriesBlock(place.design, y, known, self.terms.breaks[place.series])
         return sample, replace(place, copies=copies)
 
     def _values(self, rows: slice, cells: Ints) -> Floats:

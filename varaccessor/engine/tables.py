@@ -10,7 +10,7 @@ import numpy as np
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
-from varaccessor.engine.sample import Known
+from varaccessor.engine.sample import Regressors
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Tables:
 
     covariates: Floats
     dates: Floats | None = None
-    """As ``Known.dates``."""
+    """As ``Regressors.dates``."""
     awaited: tuple[int, ...] = ()
     """The covariates whose values come with each block of cells. Their columns hold zeros."""
     shape: tuple[int, ...] = ()
@@ -42,19 +42,19 @@ class Tables:
                 covariates[:, column] = cube.flat[cube.rows]
         return replace(self, covariates=covariates, awaited=(*own,), cubes=(*own.values(),))
 
-    def known(self, rows: Ints | slice, cells: Ints, counts: Ints) -> Known:
+    def known(self, rows: Ints | slice, cells: Ints, counts: Ints) -> Regressors:
         """At some rows, of which each of ``cells`` in turn has ``counts``."""
         if not self.cubes:
-            return Known(rows, self.covariates, self.dates)
+            return Regressors(rows, self.covariates, self.dates)
         covariates = np.array(self.covariates[rows])
         for column, cube in zip(self.awaited, self.cubes, strict=True):
             offsets = cube.rows[rows] + np.repeat(cube.cells[cells], counts)
             covariates[:, column] = cube.flat[offsets]
-        return Known(slice(None), covariates, None if self.dates is None else self.dates[rows])
+        return Regressors(slice(None), covariates, None if self.dates is None else self.dates[rows])
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class Predictors:
     """What a design's series are fitted with."""
 
     tables: Tables
@@ -62,10 +62,10 @@ class Terms:
     """The x of each given break, by series and break."""
 
     @classmethod
-    def none(cls, design: Design) -> Terms:
+    def none(cls, design: Design) -> Predictors:
         return cls(Tables(np.empty((design.x.size, 0))), np.empty((design.n_series, 0)))
 
-    def filled(self, blocks: Sequence[Floats], cells: tuple[int, ...]) -> Terms:
+    def filled(self, blocks: Sequence[Floats], cells: tuple[int, ...]) -> Predictors:
         return replace(self, tables=self.tables.filled(blocks, cells))
 
 

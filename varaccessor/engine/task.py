@@ -15,7 +15,7 @@ from varaccessor.engine.design import Design, Duration, cached
 from varaccessor.engine.report import Report
 
 if TYPE_CHECKING:
-    from varaccessor.engine.sample import Reading
+    from varaccessor.engine.sample import FitAndRead
 
 Results = Mapping[str, ArrayLike]
 Levels = tuple[float, ...] | Literal["rows"] | None
@@ -108,7 +108,7 @@ class Precondition:
 
 
 @dataclass(frozen=True)
-class Joining:
+class PairwiseTask:
     """A task that is run on every cell, and what makes each set's result of its outputs."""
 
     each: Task
@@ -152,9 +152,9 @@ class Task:
 
     It gives each cell's number, or NaN to leave it to ``compute``; and which cells are empty.
     """
-    model: Reading | None = None
+    model: FitAndRead | None = None
     """What takes the place of ``compute`` for a statistic that is read from a fitted model."""
-    joining: Joining | None = None
+    joining: PairwiseTask | None = None
     """What takes the place of ``compute`` for a ``joint`` statistic of each cell's own model."""
     per: float | Duration | None = None
     """The length of x that a rate is for; None for one unit."""

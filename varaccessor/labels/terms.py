@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from varaccessor._typing import Floats, Ints
-from varaccessor.engine.tables import Tables, Targets, Terms
+from varaccessor.engine.tables import Predictors, Tables, Targets
 from varaccessor.engine.task import Task
 from varaccessor.labels.axis import Axis
 from varaccessor.labels.covariates import Covariates
@@ -73,10 +73,10 @@ class Columns:
         return variable.chunks is not None or not {*variable.dims} <= self.sizes.keys()
 
 
-def terms_of(layout: Layout, request: Request, columns: Columns) -> Terms:
+def terms_of(layout: Layout, request: Request, columns: Columns) -> Predictors:
     dates = layout.dates if _is_dated(layout, request) else None
     tables = columns.tables(layout.reordering, layout.design.x.size, dates)
-    return Terms(tables, locate_breaks(layout, request.breaks))
+    return Predictors(tables, locate_breaks(layout, request.breaks))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from varaccessor._typing import Floats
 from varaccessor.engine.cube import Cube
-from varaccessor.engine.readings import Pace, evaluate
+from varaccessor.engine.readings import RunOptions, evaluate
 from varaccessor.engine.report import Report
 from varaccessor.engine.run import EMPTY
 from varaccessor.engine.task import Task
@@ -82,7 +82,7 @@ def _run(
         terms.filled(source.covariates.awaited(), (len(data),)),
         Cube.of(data, 1, layout.order),
     )
-    pace = Pace(progress=request.progress or task.joining is None)
+    pace = RunOptions(progress=request.progress or task.joining is None)
     outputs = evaluate(task, layout.design, terms, cube, report, None, pace)
     return {name: source.for_every_label(one) for name, one in outputs.items()}
 

@@ -14,9 +14,9 @@ import xarray as xr
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.plan import placed, restore_rows
-from varaccessor.engine.readings import Kept, Pace, evaluate, keep
+from varaccessor.engine.readings import FittedBlock, RunOptions, evaluate, keep
 from varaccessor.engine.report import Report
-from varaccessor.engine.tables import Targets, Terms
+from varaccessor.engine.tables import Predictors, Targets
 from varaccessor.engine.task import Task
 from varaccessor.labels.axis import as_index, check_size
 from varaccessor.labels.covariates import Covariate, Covariates
@@ -42,8 +42,8 @@ class PandasSource(Source):
     input: PandasInput
     request: Request
     attrs: Mapping[Hashable, Any]
-    cells: Cube | Kept
-    terms: Terms | None = None
+    cells: Cube | FittedBlock
+    terms: Predictors | None = None
     failure: str = ""
     """Why a kept fit is missing."""
 
@@ -58,7 +58,7 @@ class PandasSource(Source):
     def keep(self, task: Task, report: Report) -> PandasSource:
         assert isinstance(self.cells, Cube)
         source, design = self.input, self.input.layout.design
-        pace = Pace(progress=self.request.progress)
+        pace = RunOptions(progress=self.request.progress)
         kept = keep(task, design, self.terms, self.cells, source.enrol(report), pace)
         conclude(report, source.layout, strict=False)
         # Readers need to know only which values were missing.
@@ -160,7 +160,7 @@ class PandasSource(Source):
     def _evaluate(
         self, task: Task, request: Request, report: Report, targets: Targets | None = None
     ) -> dict[str, Floats]:
-        source, pace = self.input, Pace(progress=request.progress)
+        source, pace = self.input, RunOptions(progress=request.progress)
         view = source.enrol(report)
         outputs = evaluate(task, source.layout.design, self.terms, self.cells, view, targets, pace)
         strict = task.is_curve and source.by is None and len(source.data) == 1

@@ -16,7 +16,7 @@ import xarray as xr
 
 from varaccessor._lazy import importing
 from varaccessor.engine.plan import Plan
-from varaccessor.engine.readings import Kept, Pace
+from varaccessor.engine.readings import FittedBlock, RunOptions
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
 from varaccessor.labels import values
@@ -80,9 +80,11 @@ class Held:
 
     @property
     def is_lazy(self) -> bool:
-        return not isinstance(self.data, np.ndarray | Kept)
+        return not isinstance(self.data, np.ndarray | FittedBlock)
 
-    def apply(self, plan: Plan, columns: Columns, report: Report, pace: Pace) -> dict[str, Any]:
+    def apply(
+        self, plan: Plan, columns: Columns, report: Report, pace: RunOptions
+    ) -> dict[str, Any]:
         """Each output. ``columns`` are the covariates of the values, or else of the targets."""
         report = self._enrol(report)
         if self.is_lazy or columns.is_lazy:
@@ -90,7 +92,7 @@ class Held:
         outputs = plan.apply(self.data, columns.awaited(), report, pace)
         return {f.name: f.decode(outputs[f.name], plan.x_labels) for f in plan.task.outputs}
 
-    def keep(self, task: Task, report: Report, pace: Pace) -> Held:
+    def keep(self, task: Task, report: Report, pace: RunOptions) -> Held:
         plan, awaited, report = (
             replace(self.plan, task=task),
             self.columns.awaited(),

@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from varaccessor._typing import Floats
-from varaccessor.engine.plan import Places
-from varaccessor.engine.readings import Pace
+from varaccessor.engine.plan import Placement
+from varaccessor.engine.readings import RunOptions
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
 from varaccessor.labels import metadata, values
@@ -114,7 +114,7 @@ class XarraySource(Source):
     def keep(self, task: Task, report: Report) -> XarraySource:
         held, core = [], self.core
         for one in self.held:
-            held.append(one.keep(task, report, Pace(progress=self.request.progress)))
+            held.append(one.keep(task, report, RunOptions(progress=self.request.progress)))
             conclude(report, one.layout, strict=False, cells=one.cells)
         request = self.request.for_new_rows(*core.keys)
         request = replace(request, dim=core.x.name)
@@ -184,9 +184,9 @@ class XarraySource(Source):
                 wanted = replace(wanted, columns=columns)
                 targets, points = wanted.targets(layout, task, request)
         labels = x_labels(task, labels_of(self.core.x), layout) if task.model else None
-        places = Places(grid.series(layout), points)
+        places = Placement(grid.series(layout), points)
         plan = replace(held.plan, task=task, targets=targets, places=places, x_labels=labels)
-        outputs = held.apply(plan, columns, report, Pace(progress=request.progress))
+        outputs = held.apply(plan, columns, report, RunOptions(progress=request.progress))
         strict = self.is_alone and task.is_curve and not held.cell_dims and not self.core.by
         if self.failure is None or strict:
             conclude(report, layout, strict=strict, cells=held.cells, failure=self.failure or "")
@@ -202,9 +202,9 @@ class XarraySource(Source):
     def glance(self, task: Task) -> dict[str, Floats]:
         parts = []
         for held in self.held:
-            places = Places(np.arange(held.layout.design.n_series), None)
+            places = Placement(np.arange(held.layout.design.n_series), None)
             plan = replace(held.plan, task=task, places=places)
-            parts.append(plan.apply(held.data, (), Report(), Pace(progress=False)))
+            parts.append(plan.apply(held.data, (), Report(), RunOptions(progress=False)))
         labels = (len(task.index[1]),) if task.along == "index" else ()
         return {
             f.name: np.concatenate([part[f.name].reshape(-1, *labels) for part in parts]).T
@@ -258,9 +258,9 @@ class XarraySource(Source):
         wanted = Wanted.new_rows(own.layout, new.layout, (by[0], by[1]), columns)
         targets, points = wanted.targets(own.layout, task, request)
         task, dims = replace(task, choices=()), (*own.cell_dims, *columns.sizes)
-        places = Places(np.empty(0, np.int64), points.reshape(new.plan.core_shape))
+        places = Placement(np.empty(0, np.int64), points.reshape(new.plan.core_shape))
         plan = replace(own.plan, task=task, targets=targets, places=places)
-        outputs = own.apply(plan, columns, report, Pace(progress=request.progress))
+        outputs = own.apply(plan, columns, report, RunOptions(progress=request.progress))
         mean, sd = (xr.Variable(dims, outputs[name]).isel(cells).data for name in ("mean", "sd"))
         y = lazy_floats(new.data, new.outline.name, new.missing) if new.is_lazy else new.data
         y = xr.Variable((*new.cell_dims, *columns.sizes), y).transpose(*dims).data

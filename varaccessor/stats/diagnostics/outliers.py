@@ -14,7 +14,7 @@ from varaccessor._lazy import importing
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import Design, offsets
 from varaccessor.engine.report import FALSE_ALARM
-from varaccessor.engine.sample import Known, Sample
+from varaccessor.engine.sample import Regressors, SeriesBlock
 from varaccessor.engine.task import Batch
 from varaccessor.stats.diagnostics.runs import Run
 from varaccessor.stats.model.specification import Model
@@ -136,7 +136,7 @@ def _plain(model: Model) -> Model:
     )
 
 
-def _sample(series: list[Batch]) -> Sample:
+def _sample(series: list[Batch]) -> SeriesBlock:
     designs, y = [one.design for one in series], np.concatenate([one.y[:, 0] for one in series])
     runs, members = (
         offsets(np.concatenate([getattr(d, name) for d in designs]))
@@ -144,4 +144,6 @@ def _sample(series: list[Batch]) -> Sample:
     )
     x, first = np.concatenate([design.x for design in designs]), designs[0]
     design = Design(x, runs, members, first.grouped, first.days_per_unit, first.days_per_year)
-    return Sample(design, y, Known(slice(None), np.empty((y.size, 0))), np.empty((len(series), 0)))
+    return SeriesBlock(
+        design, y, Regressors(slice(None), np.empty((y.size, 0))), np.empty((len(series), 0))
+    )

@@ -10,8 +10,8 @@ import numpy as np
 from varaccessor._typing import Bools
 from varaccessor.engine.design import Design
 from varaccessor.engine.report import Report
-from varaccessor.engine.sample import Points, Reading, Sample
-from varaccessor.engine.task import Field, Joining, Precondition, Results, Task
+from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
+from varaccessor.engine.task import Field, PairwiseTask, Precondition, Results, Task
 from varaccessor.stats import dispatch, options
 from varaccessor.stats.diagnostics.call import Call
 from varaccessor.stats.model import findings, ragged
@@ -43,14 +43,14 @@ _RATIO = (
 def variance_ratio(call: Call, confidence_level: float) -> Task:
     join = partial(ratio, options.level(confidence_level), call.model.is_correlated)
     fields = _RATIO + (NOUTLIERS,) * call.model.drops_outliers
-    joining = Joining(_each_side(call, record(call, confidence_level), pairs.SHOCK), join)
+    joining = PairwiseTask(_each_side(call, record(call, confidence_level), pairs.SHOCK), join)
     return Task(fields=fields, along="index", joint=True, joining=joining)
 
 
 def matrices(call: Call) -> Task:
     """``cov`` or ``corr``, with the variances of ``estimate``, even where it takes differences."""
     each = _each_side(call, dispatch.estimate(call, "auto", {}, "adjusted", 0.95))
-    joining = Joining(each, partial(pairs.matrices, call.name))
+    joining = PairwiseTask(each, partial(pairs.matrices, call.name))
     return replace(getattr(covariance, call.name)(), joining=joining)
 
 
@@ -66,7 +66,7 @@ def variance_components(call: Call, confidence_level: float) -> Task:
         along="index",
         index=("component", ("between", "within")),
         preconditions=_needs_of_members(call),
-        model=Reading(partial(_fit_members, call), read),
+        model=FitAndRead(partial(_fit_members, call), read),
     )
     return counting_outliers(call, task)
 
@@ -115,7 +115,7 @@ def _overlap(design: Design) -> Bools:
     return (design.total(changes.astype(int)) >= design.members) | (first == last)
 
 
-def _fit_members(call: Call, sample: Sample, report: Report) -> Fitted:
+def _fit_members(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
     state = State.fit(call.model, sample)
     failed = findings.failures(state, report)
     # Short members count here, so nothing is said of leaving them out.
@@ -140,11 +140,11 @@ def _each_side(call: Call, estimate: Task, *further: Field) -> Task:
         along="rows",
         preconditions=(*preconditions(call.name, call.model), *estimate.preconditions),
         choices=pairs.SUMMARY,
-        model=Reading(partial(_fit_side, call, estimate.model), _as_found),
+        model=FitAndRead(partial(_fit_side, call, estimate.model), _as_found),
     )
 
 
-def _fit_side(call: Call, estimate: Reading, sample: Sample, report: Report) -> Results:
+def _fit_side(call: Call, estimate: FitAndRead, sample: SeriesBlock, report: Report) -> Results:
     fitted, starts = estimate.fit(sample, report), sample.design.starts
     if isinstance(fitted, Fitted):
         found, failed = pairs.one_side(fitted.state), fitted.failed

@@ -10,7 +10,7 @@ import numpy as np
 
 from varaccessor._typing import Floats
 from varaccessor.engine.report import Report
-from varaccessor.engine.sample import Points, Reading, Sample
+from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
 from varaccessor.engine.task import Batch, Results, Task
 from varaccessor.stats.diagnostics.call import Call
 from varaccessor.stats.model import ragged
@@ -19,19 +19,19 @@ from varaccessor.stats.model.preconditions import fitted_rows, preconditions
 from varaccessor.stats.model.regression import Regression
 from varaccessor.stats.model.robust import outlier_rows
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Spots, keep_rows
+from varaccessor.stats.model.spots import Locations, keep_rows
 from varaccessor.stats.model.tasks import counting_outliers
 
 
 def on_cleaned_data(call: Call, task: Task) -> Task:
     needs = preconditions(call.name, call.model) if call.model.periods else ()
-    reading = Reading(partial(_compute, call.model, task.compute), _read)
+    reading = FitAndRead(partial(_compute, call.model, task.compute), _read)
     task = replace(task, preconditions=(*task.preconditions, *needs), in_place=None, model=reading)
     return counting_outliers(call, task)
 
 
 def _compute(
-    model: Model, compute: Callable[[Batch], Results], whole: Sample, report: Report
+    model: Model, compute: Callable[[Batch], Results], whole: SeriesBlock, report: Report
 ) -> Results:
     sample = keep_rows(whole, ~outlier_rows(model, whole))
     y, share = _without_cycle(model, sample) if model.periods else (sample.y, np.ones(1))
@@ -44,12 +44,12 @@ def _read(results: Results, points: Points, report: Report) -> Results:
     return results
 
 
-def _without_cycle(model: Model, sample: Sample) -> tuple[Floats, Floats]:
+def _without_cycle(model: Model, sample: SeriesBlock) -> tuple[Floats, Floats]:
     """The mean stays, and the rest is scaled up for the share of the noise that the cycle took."""
     used, starts = fitted_rows(model, sample.design), sample.design.starts
     regression = Regression.choose(model, keep_rows(sample, used))
     cycle = np.zeros(used.size)
-    cycle[used] = Mean.fit(regression).part("cycle", Spots.of(regression.sample))
+    cycle[used] = Mean.fit(regression).part("cycle", Locations.of(regression.sample))
     # Each member's level counts too, which differences never see.
     taken = (
         np.isfinite(regression.floors).sum(axis=1)

@@ -18,7 +18,7 @@ from varaccessor.stats.diagnostics.call import Call
 from varaccessor.stats.diagnostics.checks import Checks
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.preconditions import LEAST_TREND_STEPS
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.state import State
 from varaccessor.stats.model.terms import cycle
 from varaccessor.stats.model.terms.clocks import Period
@@ -178,7 +178,7 @@ def is_too_slow(state: State) -> Bools:
 
 def _without_terms(state: State, is_open: Bools) -> Floats:
     """The values, for the checks of what the model has not accounted for."""
-    mean, spots = state.unweighted, Spots.of(state.sample)
+    mean, spots = state.unweighted, Locations.of(state.sample)
     terms, y = mean.regression.terms, state.sample.y
     for part in ("cycle", "covariates", "breaks", *["trend"] * (state.model.trend == "shared")):
         y = y - mean.part(part, spots) if mean.root.size or mean.regression.removed else y
@@ -223,7 +223,7 @@ def _note_period_units(call: Call, state: State, report: Report) -> None:
     numbers = [period for period in given if not isinstance(period, Duration)]
     if design.days_per_unit is None or not numbers or abs(step - 1) < 0.1:
         return
-    spots, regression = Spots.of(state.sample), state.unweighted.regression
+    spots, regression = Locations.of(state.sample), state.unweighted.regression
     system = replace(regression.terms, cycle=None).system(state.sample, 2)
     meant = [p if isinstance(p, Duration) else p * step for p in given]
     as_read, as_rows = (
@@ -286,7 +286,7 @@ def _shared_pvalues(state: State) -> Floats:
 
 def _seasonal_noise(state: State) -> tuple[Floats, object] | None:
     """The evidence that the errors' sizes follow one of the model's periods, a day or a year."""
-    design, model, spots = state.design, state.model, Spots.of(state.sample)
+    design, model, spots = state.design, state.model, Locations.of(state.sample)
     days = () if design.days_per_unit is None else (1.0, design.days_per_year)
     lengths = {day / (design.days_per_unit or 1): None for day in days} | {
         design.length(p, rounded=True): p for p in model.periods

@@ -17,7 +17,7 @@ from varaccessor.stats.model.regression import Regression
 from varaccessor.stats.model.roughness import DERIVATIVE, search_roughness
 from varaccessor.stats.model.search import Draws, Problem, search
 from varaccessor.stats.model.solver import LANES, NOTHING, Models, Places, Sum, System
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 
 # More covariates than this, and all cycles, are fitted before the search and corrected after it.
 _FEW_COVARIATES = 3
@@ -123,7 +123,7 @@ class Mean:
         return np.concatenate([np.ones_like(self.variance)[:, None], -self.coefficients], axis=1)
 
     def places(
-        self, spots: Spots, y: Floats | None = None, weights: Floats | float = 1.0
+        self, spots: Locations, y: Floats | None = None, weights: Floats | float = 1.0
     ) -> Places:
         return Places(spots.x, spots.runs, self.regression.values(spots, y), weights)
 
@@ -193,7 +193,7 @@ class Mean:
         (plain, deleted, dof, studentized), _, totals = self.smooth(wanted)
         pairs = [(kind, kind) for kind in (smoother.SPIKE, smoother.INNOVATION)]
         (of_spike, of_innovation), _, of_columns = self.from_coefficients(pairs)
-        kept = regression.kept_at(Spots.of(regression.sample))
+        kept = regression.kept_at(Locations.of(regression.sample))
         if not is_correlated:
             # A deleted error's variance leaves room for bias. Its derivative tells the noise.
             studentized /= dof
@@ -242,7 +242,7 @@ class Mean:
         regression = self.regression
         return regression.start[..., None] + regression.scale[:, None, None] * self.coefficients
 
-    def base(self, spots: Spots, is_rate: bool = False) -> Floats:
+    def base(self, spots: Locations, is_rate: bool = False) -> Floats:
         """The part of the trend, or of its rate, that came off first; in the terms' unit."""
         regression = self.regression
         base = regression.line[spots.runs, 2] if is_rate else regression.line_at(spots)
@@ -254,7 +254,7 @@ class Mean:
         after, before = (self.base(spots._replace(x=spots.x + h)) for h in (step, -step))
         return (after - before) / (2 * step)
 
-    def part(self, name: str, spots: Spots) -> Floats:
+    def part(self, name: str, spots: Locations) -> Floats:
         """The cycle, the covariates, the steps, or a trend that came off first; in y's unit."""
         terms = self.regression.terms
         effects, total = self.effects().mean(axis=2)[spots.series], np.zeros(spots.x.size)

@@ -13,14 +13,14 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import boundaries, offsets, search_within
-from varaccessor.engine.sample import Known, Sample
+from varaccessor.engine.sample import Regressors, SeriesBlock
 from varaccessor.kernels import statespace_smoother as smoother
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.mean import Mean
 from varaccessor.stats.model.regression import Regression
 from varaccessor.stats.model.solver import Sum
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 
 _GRID = 33
 _ROUNDS = 30
@@ -68,7 +68,7 @@ class Population:
         x, margin = grid[stretch], 0.5001 * (grid[:, 1:2] - grid[:, :1])[stretch]
         covered = (x >= first[order, None] - margin) & (x <= last[order, None] + margin)
 
-        spots = Spots(x.ravel(), np.repeat(order, _GRID), np.repeat(series[order], _GRID))
+        spots = Locations(x.ravel(), np.repeat(order, _GRID), np.repeat(series[order], _GRID))
         kinds = smoother.LEVEL_VARIANCE, smoother.SLOPE_VARIANCE
         wanted = [
             Sum(smoother.LEVEL),
@@ -89,12 +89,14 @@ class Population:
         pooled, is_sample = _pool(mean, own_level, of_run, owner)
         return cls(pooled, grid, order, bounds, is_sample, unit, np.array([levels, slopes]), errors)
 
-    def spots(self, x: Floats, series: Ints) -> Spots:
+    def spots(self, x: Floats, series: Ints) -> Locations:
         """Each point goes to the nearest stretch."""
         bounds = self.pooled.design.series
         middles = (self.grid[:, 0] + np.roll(self.grid[:, -1], 1)) / 2
         middles[bounds[:-1]] = -np.inf
-        return Spots(x, search_within(middles, bounds, np.nextafter(x, np.inf), series) - 1, series)
+        return Locations(
+            x, search_within(middles, bounds, np.nextafter(x, np.inf), series) - 1, series
+        )
 
     def between(self, differences: Floats, errors: Floats) -> Between:
         """Of some quantity for each member, at one point or at each of the grid's. In y's unit."""
@@ -109,7 +111,7 @@ class Population:
         dof = np.maximum(count - 1.0, 1.0)
         return Between(share * squares / dof[:, None], within, dof, length)
 
-    def at(self, values: Floats, spots: Spots) -> Floats:
+    def at(self, values: Floats, spots: Locations) -> Floats:
         """Between the points of the grid."""
         bounds = _GRID * np.arange(len(self.grid) + 1)
         return ragged.interpolate(self.grid.ravel(), bounds, values.ravel(), spots.x, spots.runs)
@@ -136,7 +138,7 @@ def _differences(curves: Floats, covered: Bools, bounds: Ints) -> tuple[Floats, 
 def _pool(mean: Mean, levels: Floats, stretches: Ints, owners: Ints) -> tuple[Mean, Bools]:
     """The mean at each x, without the offsets, so that one member's gap makes no step in it."""
     regression, design = mean.regression, mean.design
-    spots = Spots.of(regression.sample)
+    spots = Locations.of(regression.sample)
     y = regression.sample.y - levels[spots.runs]
     y -= mean.part("cycle", spots) + mean.part("covariates", spots)
     order = np.lexsort((design.x, stretches[spots.runs]))
@@ -152,8 +154,8 @@ def _pool(mean: Mean, levels: Floats, stretches: Ints, owners: Ints) -> tuple[Me
     kept = merged.first_at_x | ~ragged.each(has_enough, merged.starts)
     ties = np.append(np.flatnonzero(kept), kept.size)
     pooled = merged.take(kept, runs=offsets(ragged.sums(kept, merged.runs).astype(np.int64)))
-    known = Known(slice(None), np.empty((pooled.x.size, 0)))
-    sample = Sample(pooled, ragged.means(y, ties), known, regression.terms.steps)
+    known = Regressors(slice(None), np.empty((pooled.x.size, 0)))
+    sample = SeriesBlock(pooled, ragged.means(y, ties), known, regression.terms.steps)
     weights = np.diff(ties) / ragged.each(ragged.means(np.diff(ties), pooled.starts), pooled.starts)
     model = Model(regression.model.noise, trend=regression.model.trend)
     fit = Mean.fit(replace(Regression.choose(model, sample), weights=np.sqrt(weights)))

@@ -12,12 +12,12 @@ from math import prod
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
-from varaccessor.engine.sample import Sample
+from varaccessor.engine.sample import SeriesBlock
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.search import Problem
 from varaccessor.stats.model.solver import NOTHING, System
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.terms.columns import Terms
 from varaccessor.stats.model.terms.members import OwnCycles, SharedMean
 from varaccessor.stats.model.terms.stated_trend import StatedTrend
@@ -34,7 +34,7 @@ class Regression:
     """Arrays are by series. Columns are not kept, since they can be many times the data."""
 
     model: Model
-    sample: Sample
+    sample: SeriesBlock
     terms: Terms
     removed: tuple[Removed, ...]
     floors: Floats
@@ -51,12 +51,12 @@ class Regression:
     weights: Floats
 
     @classmethod
-    def choose(cls, model: Model, sample: Sample) -> Regression:
+    def choose(cls, model: Model, sample: SeriesBlock) -> Regression:
         return cls.of(model, sample, Terms.choose(model, sample))
 
     @classmethod
-    def of(cls, model: Model, sample: Sample, terms: Terms) -> Regression:
-        design, spots = sample.design, Spots.of(sample)
+    def of(cls, model: Model, sample: SeriesBlock, terms: Terms) -> Regression:
+        design, spots = sample.design, Locations.of(sample)
         system = terms.system(sample, _LINES.get(model.trend_form(design), 2))
         values, lost = system.values, np.zeros(design.n_series)
         removed: tuple[Removed, ...] = ()
@@ -95,7 +95,7 @@ class Regression:
         """The unit of ``rest``, in y's own."""
         return self.terms.unit * self.scale
 
-    def values(self, spots: Spots, y: Floats | None = None) -> Floats:
+    def values(self, spots: Locations, y: Floats | None = None) -> Floats:
         """What is left of y at some places, and then the columns."""
         values = self.terms.values(spots, y)
         for one in self.removed:
@@ -105,19 +105,19 @@ class Regression:
         values[:, 0] /= (self.scale + self.is_exact)[spots.series]
         return values
 
-    def line_at(self, spots: Spots) -> Floats:
+    def line_at(self, spots: Locations) -> Floats:
         x, level, slope = self.line.T
         runs = spots.runs if x.size > 1 else 0
         return level[runs] + slope[runs] * (spots.x - x[runs])
 
-    def kept_at(self, spots: Spots) -> Floats | float:
+    def kept_at(self, spots: Locations) -> Floats | float:
         """The share of a row's degree of freedom that what was removed has left."""
         return prod(one.kept_at(spots) for one in self.removed)
 
     def problem(self) -> Problem:
         design, values = self.sample.design, self.rest[:, None]
         if self.floors.size:
-            values = self.terms.values(spots := Spots.of(self.sample))
+            values = self.terms.values(spots := Locations.of(self.sample))
             for one in self.removed:
                 values -= one.at(spots)
             values[:, 0] = self.rest
@@ -129,7 +129,7 @@ class Regression:
         return Problem(system, trend, dof.clip(1), 1 - self.lost / rows.clip(1), stated)
 
 
-def _removals(model: Model, terms: Terms, spots: Spots, system: System) -> Iterator[Removed]:
+def _removals(model: Model, terms: Terms, spots: Locations, system: System) -> Iterator[Removed]:
     """Each from what the ones before it leave."""
     trend = model.trend_form(system.design)
     if terms.own_cycles is not None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, boundaries, offsets
-from varaccessor.engine.sample import Sample
+from varaccessor.engine.sample import SeriesBlock
 from varaccessor.kernels.statespace_smoother import SURPRISE, SURPRISE_VARIANCE
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.mean import Mean
@@ -22,7 +22,7 @@ from varaccessor.stats.model.regression import Regression
 from varaccessor.stats.model.scale.scale import fit_seasons
 from varaccessor.stats.model.solver import Sum
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Spots, keep_rows, keep_series
+from varaccessor.stats.model.spots import Locations, keep_rows, keep_series
 from varaccessor.stats.model.terms.clocks import Period
 from varaccessor.stats.tuning import bands as tuning
 
@@ -46,14 +46,14 @@ class Outliers(NamedTuple):
     """The distance that makes it an outlier."""
 
 
-def outlier_rows(model: Model, sample: Sample) -> Bools:
+def outlier_rows(model: Model, sample: SeriesBlock) -> Bools:
     """Those that the model drops."""
     return (
         judge_rows(model, sample).flagged if model.drops_outliers else np.zeros(sample.y.size, bool)
     )
 
 
-def judge_rows(model: Model, sample: Sample) -> Outliers:
+def judge_rows(model: Model, sample: SeriesBlock) -> Outliers:
     """A series or a member that is too short to be fitted has no outliers."""
     design = sample.design
     rows = fitted_rows(model, design) & ragged.each(
@@ -66,7 +66,7 @@ def judge_rows(model: Model, sample: Sample) -> Outliers:
     return found
 
 
-def _settle(model: Model, sample: Sample) -> Outliers:
+def _settle(model: Model, sample: SeriesBlock) -> Outliers:
     design = sample.design
     found = Outliers(_candidates(model, sample), np.zeros(design.x.size), np.ones(design.x.size))
     moving, cleared = np.ones(design.n_series, bool), np.zeros(design.x.size, bool)
@@ -86,9 +86,9 @@ def _settle(model: Model, sample: Sample) -> Outliers:
     return found
 
 
-def _candidates(model: Model, sample: Sample) -> Bools:
+def _candidates(model: Model, sample: SeriesBlock) -> Bools:
     """Hampel's: far from the median of the rows around them, and of those in the same phase."""
-    design, spots, scale = sample.design, Spots.of(sample), _LocalScale.of(sample.design)
+    design, spots, scale = sample.design, Locations.of(sample), _LocalScale.of(sample.design)
     apart = sample.y / 2 - _running_median(sample.y / 2, design.runs, tuning.LONGEST_OUTLIER_RUN)
     size = np.abs(apart)
     limit = tuning.CANDIDATE_LIMIT * np.maximum(scale.robust_sd(size, size > 0), _floor(sample) / 2)
@@ -102,7 +102,7 @@ def _candidates(model: Model, sample: Sample) -> Bools:
     return _within_limits(design, size > limit, size)
 
 
-def _judge(model: Model, sample: Sample, flagged: Bools) -> Outliers:
+def _judge(model: Model, sample: SeriesBlock, flagged: Bools) -> Outliers:
     design, scale = sample.design, _LocalScale.of(sample.design)
     errors, sd = _deleted_errors(model, sample, flagged)
     if model.variance_periods:
@@ -110,7 +110,7 @@ def _judge(model: Model, sample: Sample, flagged: Bools) -> Outliers:
         for season in fit_seasons(
             model.variance_periods, sample, bounded, np.where(flagged, 0.0, 1.0)
         ):
-            errors /= np.exp(season.at(Spots.of(sample)) / 2)
+            errors /= np.exp(season.at(Locations.of(sample)) / 2)
     size, floor = np.abs(errors), _floor(sample) / sd
     used = ~flagged & (size > 0)
     bulk = used & (
@@ -133,7 +133,7 @@ def _judge(model: Model, sample: Sample, flagged: Bools) -> Outliers:
     return Outliers(_within_limits(design, is_outlier | waiting, size), far, limits)
 
 
-def _deleted_errors(model: Model, sample: Sample, flagged: Bools) -> tuple[Floats, Floats]:
+def _deleted_errors(model: Model, sample: SeriesBlock, flagged: Bools) -> tuple[Floats, Floats]:
     """Each row's error from the other rows, over its standard deviation; and that, in y's unit."""
     kept = keep_rows(sample, ~flagged)
     mean = Mean.fit(Regression.choose(model, kept))
@@ -142,7 +142,7 @@ def _deleted_errors(model: Model, sample: Sample, flagged: Bools) -> tuple[Float
         mean.regression.scale > 0, kept.design.starts
     )
     if flagged.any():
-        spots = Spots.of(sample).take(flagged)
+        spots = Locations.of(sample).take(flagged)
         places = mean.places(spots, sample.y[flagged])
         wanted = [Sum(SURPRISE), Sum(SURPRISE_VARIANCE, weights=mean.scaled)]
         error, variance = mean.smooth(wanted, places).places
@@ -178,7 +178,7 @@ def _limits(design: Design, scores: Floats, bulk: Bools) -> Floats:
     return limits * ragged.each(1 + 5 / count, starts)
 
 
-def _stands_alone(sample: Sample, flagged: Bools, errors: Floats) -> Bools:
+def _stands_alone(sample: SeriesBlock, flagged: Bools, errors: Floats) -> Bools:
     """A row beside a jump is far from its prediction too, but agrees with one of its neighbours."""
     design, y, rows = sample.design, sample.y, np.arange(flagged.size)
     kept, alone = np.concatenate([[-1], rows[~flagged], [rows.size]]), np.ones(rows.size, bool)
@@ -208,7 +208,7 @@ def _within_limits(design: Design, flagged: Bools, sizes: Floats) -> Bools:
     return flagged & design.to_rows((2 * lost < design.run_sizes) & (design.run_sizes - lost > 2))
 
 
-def _floor(sample: Sample) -> Floats:
+def _floor(sample: SeriesBlock) -> Floats:
     """By row, for the scale where values repeat, as dry days do: most errors there are near 0."""
     design, y = sample.design, sample.y
     if design.has_ties:

@@ -9,7 +9,7 @@ import numpy as np
 from varaccessor._lazy import cached_property
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
-from varaccessor.engine.sample import Points, Sample
+from varaccessor.engine.sample import Points, SeriesBlock
 from varaccessor.engine.task import Batch
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.changes.breaks import find_breaks
@@ -20,7 +20,7 @@ from varaccessor.stats.model.regression import Regression
 from varaccessor.stats.model.robust import outlier_rows
 from varaccessor.stats.model.scale.scale import Scale
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Spots, keep_rows
+from varaccessor.stats.model.spots import Locations, keep_rows
 from varaccessor.stats.model.variance import VariancePosterior
 from varaccessor.stats.repeated.design_effect import design_effect
 
@@ -37,14 +37,14 @@ class State:
     """What only some calls need is made on first use; ``complete`` does every search now."""
 
     model: Model
-    whole: Sample
+    whole: SeriesBlock
     used: Bools
     """The rows in the fit: no outliers, and no member that is too short."""
     dropped: Bools
     unweighted: Mean
 
     @classmethod
-    def fit(cls, model: Model, whole: Sample) -> State:
+    def fit(cls, model: Model, whole: SeriesBlock) -> State:
         used, dropped = fitted_rows(model, whole.design), outlier_rows(model, whole)
         used &= ~dropped
         if model.trend == "shared":  # an outlier may have left another row alone at its x
@@ -60,7 +60,7 @@ class State:
         return self
 
     @property
-    def sample(self) -> Sample:
+    def sample(self) -> SeriesBlock:
         return self.unweighted.regression.sample
 
     @property
@@ -113,16 +113,16 @@ class State:
         is_fitted = np.logical_or.reduceat(self.used, self.whole.design.runs[:-1])
         return np.where(is_fitted, np.cumsum(is_fitted) - 1, -1)
 
-    def spots(self, points: Points) -> Spots:
+    def spots(self, points: Points) -> Locations:
         """Without members of their own, points belong to the first that was fitted."""
         series = ragged.owners(points.starts)
         runs = ragged.each(self.design.series[:-1], points.starts)
         if points.runs is not None:
             runs = np.maximum(self.runs[points.runs], runs)
-        return Spots(points.x, runs, series, points.known)
+        return Locations(points.x, runs, series, points.known)
 
-    def outliers(self) -> Spots:
-        spots = Spots.of(self.whole).take(self.dropped)
+    def outliers(self) -> Locations:
+        spots = Locations.of(self.whole).take(self.dropped)
         return spots._replace(runs=self.runs[spots.runs])
 
     def on_rows(self, used: Floats, dropped: Floats | float) -> Floats:
@@ -139,7 +139,7 @@ class State:
 
         Correlated noise takes only the cycles of that size, which many rows support.
         """
-        mean, starts, spots = self.unweighted, self.design.starts, Spots.of(self.sample)
+        mean, starts, spots = self.unweighted, self.design.starts, Locations.of(self.sample)
         scale, log_weights = Scale.fit(mean, self.effect), np.zeros(spots.x.size)
         is_free = self.model.trend == "smooth" and not self.model.is_correlated
         most = _MOST_GROWTH * ragged.sums(mean.residuals.studentized**2, starts)

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from varaccessor._typing import Bools, Seed
 from varaccessor.engine.report import Report
-from varaccessor.engine.sample import Points, Reading, Sample
+from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
 from varaccessor.engine.task import Field, Levels, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.diagnostics.call import Call
@@ -198,17 +198,17 @@ def _task(call: Call, read: Reader, beyond: bool = False, **outputs: Any) -> Tas
     task = counting_outliers(
         call, Task(preconditions=preconditions(call.name, call.model), **outputs)
     )
-    return replace(task, model=Reading(partial(_fit, call), partial(_read, read, task), beyond))
+    return replace(task, model=FitAndRead(partial(_fit, call), partial(_read, read, task), beyond))
 
 
-def _fit(call: Call, sample: Sample, report: Report) -> Fitted:
+def _fit(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
     state = State.fit(call.model, sample)
     failed = findings.failures(state, report)
     findings.diagnose(call, state, failed, report)
     return Fitted(state, failed)
 
 
-def _fit_in_full(call: Call, sample: Sample, report: Report) -> Fitted:
+def _fit_in_full(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
     fitted = _fit(call, sample, report)
     fitted.state.complete()
     return fitted

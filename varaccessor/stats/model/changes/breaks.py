@@ -17,7 +17,7 @@ from varaccessor.stats.model.mean import Mean
 from varaccessor.stats.model.regression import Regression
 from varaccessor.stats.model.scale.scale import Scale
 from varaccessor.stats.model.specification import MOST_BREAKS
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 
 
 class Breaks(NamedTuple):
@@ -46,7 +46,7 @@ def find_breaks(
     seasonal = np.zeros(design.x.size)
     if mean.regression.model.variance_periods:
         seasonal = Scale.fit(mean, np.ones(design.n_series)).seasonal(
-            Spots.of(mean.regression.sample), of_shocks=True
+            Locations.of(mean.regression.sample), of_shocks=True
         )
     errors = mean.residuals.studentized / np.exp(seasonal / 2)
     of_noise = variance_steps(mean, errors, given, MOST_BREAKS, 0.0, level)

@@ -15,7 +15,7 @@ from scipy.special import chdtri, fdtri
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, boundaries
-from varaccessor.engine.sample import Known
+from varaccessor.engine.sample import Regressors
 from varaccessor.engine.task import Results
 from varaccessor.kernels.statespace_smoother import LEVEL
 from varaccessor.stats.model import ragged
@@ -23,7 +23,7 @@ from varaccessor.stats.model.mean import Mean
 from varaccessor.stats.model.readers.rows import PARTS
 from varaccessor.stats.model.regression import Regression
 from varaccessor.stats.model.solver import Sum
-from varaccessor.stats.model.spots import Spots, keep_rows
+from varaccessor.stats.model.spots import Locations, keep_rows
 from varaccessor.stats.model.state import State
 
 # Where members share no x, their mean curve is straight over about this many rows.
@@ -66,10 +66,10 @@ def _about_the_mean_curve(state: State) -> tuple[State, Floats | float]:
         return state, 1.0
     pooled, whole, terms = state.population.pooled, state.whole, state.mean.regression.terms
     spots, regression = (
-        state.population.spots(whole.design.x, Spots.of(whole).series),
+        state.population.spots(whole.design.x, Locations.of(whole).series),
         pooled.regression,
     )
-    spots = spots._replace(known=Known(slice(None), np.empty((spots.x.size, 0))))
+    spots = spots._replace(known=Regressors(slice(None), np.empty((spots.x.size, 0))))
     (bends,) = pooled.smooth([Sum(LEVEL)], pooled.places(spots)).places
     whole = replace(whole, y=whole.y - np.nan_to_num(bends * regression.unit[spots.series]))
     mean = Mean.fit(Regression.of(state.model, keep_rows(whole, state.used), terms))
@@ -152,7 +152,7 @@ def _without_terms(state: State, kept: Bools) -> tuple[Design, Floats, Floats, B
     """The rows' trend plus noise, their residuals, and which members have any."""
     mean, sample = state.mean, keep_rows(state.whole, kept)
     design, terms, used = sample.design, mean.regression.terms, state.used[kept]
-    spots = Spots.of(sample)
+    spots = Locations.of(sample)
     y = sample.y - terms.origin[spots.series] - sum(mean.part(name, spots) for name in PARTS[1:])
     residuals = np.zeros(y.size)
     residuals[used] = mean.residuals.plain * mean.regression.scale[spots.series[used]]

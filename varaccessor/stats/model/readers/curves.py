@@ -13,7 +13,7 @@ from varaccessor.stats.model import ragged
 from varaccessor.stats.model.readers import rows
 from varaccessor.stats.model.scale.curve import Curve, margins
 from varaccessor.stats.model.scale.scale import fit_against, squares_of
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.state import State
 
 LEVELS = 50
@@ -53,7 +53,7 @@ class VarianceBand:
         else:
             at = np.linspace(low, high, LEVELS) if levels is None else np.add.outer(levels, 0 * low)
             series = np.tile(np.arange(low.size), len(at))
-        spots, unit = Spots(at.ravel(), series, series), state.unit[series]
+        spots, unit = Locations(at.ravel(), series, series), state.unit[series]
         variance = np.exp(curve.at(spots.x, series) + state.scale.level[series]) * unit * unit
         variance[~((spots.x >= low[series]) & (spots.x <= high[series]))] = np.nan
         found = {"variance": variance, "level": spots.x}
@@ -62,7 +62,7 @@ class VarianceBand:
         table = {name: values.reshape(at.shape) for name, values in found.items()}
         return table | {"variance_dof": state.defined * curve.effective_dof}
 
-    def _reach(self, state: State, curve: Curve, spots: Spots) -> tuple[Floats, Floats]:
+    def _reach(self, state: State, curve: Curve, spots: Locations) -> tuple[Floats, Floats]:
         """The curve knows the error of its level under one noise model, but not across them."""
         assert self.level is not None
         extra: Floats | float = 0.0

@@ -17,7 +17,7 @@ from varaccessor.kernels.statespace_smoother import (
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.readers.limits import Student
 from varaccessor.stats.model.solver import LANES, RADIANS_PER_DOF, Sum
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.state import State
 
 
@@ -32,7 +32,7 @@ def predict(level: float, state: State, points: Points) -> Results:
     return {name: np.where(is_known, values, np.nan) for name, values in found.items()}
 
 
-def forecast(state: State, spots: Spots) -> Student:
+def forecast(state: State, spots: Locations) -> Student:
     """In y's unit."""
     mean, series, regression = state.mean, spots.series, state.mean.regression
     weights, factor, dof = _noise_level(state, spots)
@@ -68,7 +68,7 @@ def forecast(state: State, spots: Spots) -> Student:
     return Student(np.where(is_known, centre, np.nan), sd, dof)
 
 
-def _lasting_variance(state: State, spots: Spots) -> Floats:
+def _lasting_variance(state: State, spots: Locations) -> Floats:
     """The variance curve. Far from the rows, a spell of calm or storm gives way to the average."""
     design, curve, series = state.design.merged, state.scale.curve, spots.series
     average = ragged.means(np.exp(curve.centre), curve.nodes.bounds, curve.weights)[series]
@@ -82,12 +82,12 @@ def _lasting_variance(state: State, spots: Spots) -> Floats:
     return kept * np.exp(curve.at(spots.x, series)) + (1 - kept) * average
 
 
-def _noise_level(state: State, spots: Spots) -> tuple[Floats | float, Floats | float, Floats]:
+def _noise_level(state: State, spots: Locations) -> tuple[Floats | float, Floats | float, Floats]:
     """The weights of new rows, a further factor on their variance, and its degrees of freedom."""
     mean, model, series = state.mean, state.model, spots.series
     if model.is_least_squares and not (model.variance_periods or mean.regression.terms.steps.size):
         return 1.0, 1.0, mean.dof[series]
-    scale, rows = state.scale, Spots.of(state.sample)
+    scale, rows = state.scale, Locations.of(state.sample)
     dof = 1 / (1 / mean.dof[series] + scale.curve.variance_at(spots.x, series) / 2)
     local = _lasting_variance(state, spots) * np.exp(scale.seasonal(spots))
     if not model.is_correlated:

@@ -11,7 +11,7 @@ from varaccessor.kernels.statespace_smoother import RESIDUAL
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.readers.predictions import forecast
 from varaccessor.stats.model.solver import Sum
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.state import State
 from varaccessor.stats.tuning import bands as tuning
 
@@ -36,7 +36,7 @@ def outliers(state: State, _: Points) -> Results:
 def standardized(state: State, _: Points) -> Results:
     starts, scale = state.whole.design.starts, state.scale
     unit = ragged.each(state.defined * state.unit, starts)
-    z = _residuals(state) / unit / np.exp(scale.log_variance(Spots.of(state.whole)) / 2)
+    z = _residuals(state) / unit / np.exp(scale.log_variance(Locations.of(state.whole)) / 2)
     # A trend follows the noise of the rows that it has seen, and leaves less than that noise.
     left = ragged.means(z[state.used] ** 2, state.design.starts)
     if not state.model.is_correlated:
@@ -66,7 +66,7 @@ def whitened(state: State, _: Points) -> Results:
 
 
 def _whitened(state: State) -> Floats:
-    spots, scale = Spots.of(state.sample), state.scale
+    spots, scale = Locations.of(state.sample), state.scale
     local = scale.curve.at(spots.x, spots.series) + scale.seasonal(spots, of_shocks=True)
     return state.mean.residuals.studentized / np.exp(local / 2)
 
@@ -86,5 +86,5 @@ def _residuals(state: State) -> Floats:
 
 def _part(state: State, name: str) -> Floats:
     return state.on_rows(
-        *(state.mean.part(name, one) for one in (Spots.of(state.sample), state.outliers()))
+        *(state.mean.part(name, one) for one in (Locations.of(state.sample), state.outliers()))
     )

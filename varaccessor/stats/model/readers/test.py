@@ -13,7 +13,7 @@ from varaccessor.engine.task import Results
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.changes.breaks import segments
 from varaccessor.stats.model.readers.curves import fitted_levels
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.state import State
 
 _TERMS = 8
@@ -29,7 +29,7 @@ def score_test(seed: int, against_level: bool, state: State, _: Points) -> Resul
     design, residuals, starts = mean.design, mean.residuals, mean.design.starts
     r, used = residuals.studentized, residuals.dof > 0
     if state.model.variance_periods:
-        r = r / np.exp(state.scale.seasonal(Spots.of(state.sample), of_shocks=True) / 2)
+        r = r / np.exp(state.scale.seasonal(Locations.of(state.sample), of_shocks=True) / 2)
     segment = segments(mean, mean.regression.terms.steps)
     r = np.nan_to_num(
         r / np.sqrt(np.bincount(segment, r * r) / np.bincount(segment, used))[segment]

@@ -19,7 +19,7 @@ from varaccessor.stats.model.population import Between, Population
 from varaccessor.stats.model.readers.limits import Student, critical, solve
 from varaccessor.stats.model.solver import LANES, NOTHING, Models, Places, Sum
 from varaccessor.stats.model.specification import Length
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.state import State
 
 
@@ -63,7 +63,7 @@ class TrendBand:
             centre += spots.each(terms.origin)
         return {"trend": centre, "lower": centre - reach, "upper": centre + reach}
 
-    def _smooth(self, mean: Mean, spots: Spots, baseline: Floats | None) -> _Curve:
+    def _smooth(self, mean: Mean, spots: Locations, baseline: Floats | None) -> _Curve:
         regression, design, is_rate = mean.regression, mean.design, self.rate is not None
         kind = smoother.SLOPE if is_rate else smoother.LEVEL
         is_pointwise = not self.simultaneous or (is_rate and regression.model.trend == "linear")
@@ -103,7 +103,7 @@ class TrendBand:
             differences = differences - differences.mean(axis=1, where=inside, keepdims=True)
         return population.between(differences, errors)
 
-    def _shared(self, state: State, spots: Spots, baseline: Floats | None) -> _Curve:
+    def _shared(self, state: State, spots: Locations, baseline: Floats | None) -> _Curve:
         """The members' mean at each x. Its errors are as rough as the noise, so no tube holds."""
         mean, posterior = state.mean, state.posterior
         distinct, series = state.design.merged.untied, spots.series
@@ -180,7 +180,7 @@ def _functional(
     )
     moves = [(one, totals(mean.first_lane, one)) for one in mean.directions()]
     of_columns = sum(((move * move).sum(axis=1) for _, move in moves), np.zeros(len(values)))
-    base = mean.design.total(weights * mean.base(Spots.of(mean.regression.sample)))[:, None]
+    base = mean.design.total(weights * mean.base(Locations.of(mean.regression.sample)))[:, None]
     if beside is None:
         variances = mean.variance * alone * (1 + of_columns / alone[:, 0])[:, None]
         return Student.mixing(base + scale * values, variances * scale**2, mean.dof), NOTHING
@@ -240,7 +240,7 @@ def _path_length(mean: Mean) -> Floats:
     return design.total(np.minimum(turns, np.pi)) + (design.members - 1) * np.pi / 2
 
 
-def _shared_variance(state: State, spots: Spots) -> Floats:
+def _shared_variance(state: State, spots: Locations) -> Floats:
     regression = state.mean.regression
     variance = (state.posterior.estimate * regression.scale**2)[spots.series]
     return variance * (1 - regression.kept_at(spots))
@@ -249,7 +249,7 @@ def _shared_variance(state: State, spots: Spots) -> Floats:
 def _shared_functional(state: State, weights: Floats) -> Student:
     """Of a shared trend, with weights on the distinct x that change slowly beside the noise."""
     distinct, posterior = state.design.merged.untied, state.posterior
-    spots = Spots(distinct.x, series := ragged.owners(distinct.starts), series)
+    spots = Locations(distinct.x, series := ragged.owners(distinct.starts), series)
     centre = (
         distinct.total(weights * state.mean.part("trend", spots)) / state.mean.regression.terms.unit
     )

@@ -9,12 +9,12 @@ import numpy as np
 
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import Design
-from varaccessor.engine.sample import Sample
+from varaccessor.engine.sample import SeriesBlock
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.mean import Mean
 from varaccessor.stats.model.scale.curve import Curve
 from varaccessor.stats.model.specification import Length
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.terms.clocks import Period
 
 # As a share of the mean square. Where a series rests at one value for a part of every cycle, its
@@ -32,10 +32,10 @@ class Season(NamedTuple):
     level: Floats
     """What comes off the curve, so that its variance averages 1 over the rows."""
 
-    def turns(self, spots: Spots) -> Floats:
+    def turns(self, spots: Locations) -> Floats:
         return self.period.turns(spots, self.clocks[spots.series])
 
-    def at(self, spots: Spots) -> Floats:
+    def at(self, spots: Locations) -> Floats:
         return self.curve.at(self.turns(spots), spots.series) - self.level[spots.series]
 
 
@@ -52,7 +52,7 @@ class Scale:
     def fit(cls, mean: Mean, effect: Floats) -> Scale:
         """Members that move together are worth less, by each series' design ``effect``."""
         regression, design = mean.regression, mean.design
-        (squares, dof), spots = squares_of(mean, effect), Spots.of(regression.sample)
+        (squares, dof), spots = squares_of(mean, effect), Locations.of(regression.sample)
         jumps, given = regression.terms.steps, regression.model.variance_periods
         first, last = (end[:, None] for end in ragged.extents(design))
         jumps = np.where((jumps > first) & (jumps <= last), jumps, np.nan)
@@ -74,17 +74,17 @@ class Scale:
             )
         return cls(curve, seasons, of_shocks, np.zeros(design.n_series))
 
-    def seasonal(self, spots: Spots, of_shocks: bool = False) -> Floats:
+    def seasonal(self, spots: Locations, of_shocks: bool = False) -> Floats:
         seasons = self.of_shocks if of_shocks else self.seasons
         return sum((season.at(spots) for season in seasons), np.zeros(spots.x.size))
 
-    def log_variance(self, spots: Spots) -> Floats:
+    def log_variance(self, spots: Locations) -> Floats:
         along = self.curve.at(spots.x, spots.series) + self.level[spots.series]
         return along + self.seasonal(spots) if self.seasons else along
 
-    def averaging(self, variance: Floats, sample: Sample) -> Scale:
+    def averaging(self, variance: Floats, sample: SeriesBlock) -> Scale:
         """With this mean over each series' rows."""
-        now = ragged.means(np.exp(self.log_variance(Spots.of(sample))), sample.design.starts)
+        now = ragged.means(np.exp(self.log_variance(Locations.of(sample))), sample.design.starts)
         return replace(self, level=self.level + np.log(variance / now))
 
 
@@ -104,13 +104,13 @@ def squares_of(mean: Mean, effect: Floats) -> tuple[Floats, Floats]:
 
 def fit_seasons(
     given: tuple[Length, ...],
-    sample: Sample,
+    sample: SeriesBlock,
     squares: Floats,
     dof: Floats,
     memory: Floats | float = 0.0,
 ) -> tuple[Season, ...]:
     """Each from what the ones before it leave. ``memory`` is the squares' lag-one correlation."""
-    design, spots, seasons, whole = sample.design, Spots.of(sample), [], dof
+    design, spots, seasons, whole = sample.design, Locations.of(sample), [], dof
     least = _QUIETEST_SEASON * ragged.means(squares, design.starts, dof)
     squares = np.maximum(squares, least[spots.series])
     for period in Period.all_of(given, design, spots):
@@ -137,7 +137,7 @@ def _fit_season(
     period: Period,
     clocks: Ints,
     design: Design,
-    spots: Spots,
+    spots: Locations,
     squares: Floats,
     dof: Floats,
     memory: Floats | float = 0.0,
@@ -155,7 +155,7 @@ def _memory(residuals: Floats, design: Design) -> Floats:
     return np.minimum(lag_one**2, 0.999)
 
 
-def _resolution(sample: Sample) -> Floats:
+def _resolution(sample: SeriesBlock) -> Floats:
     """The step to which each series was rounded; 0 unless some neighbours are equal."""
     starts, changes = sample.design.starts, np.abs(np.diff(sample.y, prepend=np.inf))
     changes[sample.design.runs[:-1]] = np.inf

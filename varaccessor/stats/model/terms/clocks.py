@@ -11,7 +11,7 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, Duration
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.specification import Length
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 
 ELAPSED, LOCAL, FROM_FIRST_DAY, FROM_BOTH_ENDS = range(4)
 _CALENDAR_DAYS = re.compile(r"""^['"<][\d.\s*]*([DdWB]|[Dd]ays?|[Ww]eeks?)\b""")
@@ -26,12 +26,14 @@ class Period:
     """The ways of counting it, among which each series chooses."""
 
     @classmethod
-    def all_of(cls, given: tuple[Length, ...], design: Design, spots: Spots) -> tuple[Period, ...]:
+    def all_of(
+        cls, given: tuple[Length, ...], design: Design, spots: Locations
+    ) -> tuple[Period, ...]:
         """Shortest first."""
         periods = {design.length(one, rounded=True): _clocks(one, design, spots) for one in given}
         return tuple(cls(length, periods[length]) for length in sorted(periods))
 
-    def turns(self, spots: Spots, clocks: Ints) -> Floats:
+    def turns(self, spots: Locations, clocks: Ints) -> Floats:
         """From 0 to 1. ``clocks`` has each spot's choice among this period's."""
         turns, dates = spots.x / self.length, spots.dates
         for number, clock in enumerate(self.clocks if dates is not None else ()):
@@ -49,7 +51,7 @@ class Period:
         """How many steps make a cycle."""
         return (_LONGEST_MONTH if FROM_FIRST_DAY in self.clocks else self.length) / steps
 
-    def has_choice(self, design: Design, spots: Spots) -> Bools:
+    def has_choice(self, design: Design, spots: Locations) -> Bools:
         """Which series the clocks differ in."""
         if LOCAL not in self.clocks or spots.dates is None:
             return np.full(design.n_series, len(self.clocks) > 1)
@@ -57,7 +59,7 @@ class Period:
         return ragged.largest(ahead, design.starts) + ragged.largest(-ahead, design.starts) > 1e-3
 
 
-def _clocks(period: Length, design: Design, spots: Spots) -> tuple[int, ...]:
+def _clocks(period: Length, design: Design, spots: Locations) -> tuple[int, ...]:
     has_dates = spots.known is not None and spots.known.dates is not None
     if not (isinstance(period, Duration) and has_dates and design.days_per_unit == 1):
         return (ELAPSED,)

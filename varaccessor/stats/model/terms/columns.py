@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from varaccessor._typing import Floats, Ints
-from varaccessor.engine.sample import Sample
+from varaccessor.engine.sample import SeriesBlock
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.solver import System
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.terms.clocks import Period
 from varaccessor.stats.model.terms.cycle import REDUNDANT, Cycle, choose_cycle
 
@@ -36,8 +36,8 @@ class Terms:
     """A group's, in place of ``cycle``. Its series are the runs, and it gives no columns."""
 
     @classmethod
-    def choose(cls, model: Model, sample: Sample) -> Terms:
-        design, spots, known = sample.design, Spots.of(sample), sample.known
+    def choose(cls, model: Model, sample: SeriesBlock) -> Terms:
+        design, spots, known = sample.design, Locations.of(sample), sample.known
         origin = sample.y[design.starts[:-1]]
         # By halves, which cannot overflow.
         unit = ragged.largest(np.abs(sample.y / 2 - origin[spots.series] / 2), design.starts)
@@ -66,7 +66,7 @@ class Terms:
             "breaks": slice(steps, steps + self.steps.shape[1]),
         }
 
-    def values(self, spots: Spots, y: Floats | None = None) -> Floats:
+    def values(self, spots: Locations, y: Floats | None = None) -> Floats:
         """y, and then the columns. Without y, it is at its origin."""
         parts, series = self.parts, spots.series
         values = np.zeros((spots.x.size, 1 + parts["breaks"].stop))
@@ -81,8 +81,8 @@ class Terms:
         columns[:, parts["breaks"]] = spots.x[:, None] >= self.steps[series]
         return values
 
-    def system(self, sample: Sample, lines: int) -> System:
-        design, values = sample.design, self.values(Spots.of(sample), sample.y)
+    def system(self, sample: SeriesBlock, lines: int) -> System:
+        design, values = sample.design, self.values(Locations.of(sample), sample.y)
         waves, rows = self.parts["cycle"], design.nobs[:, None]
         others = values[:, 1 + waves.stop :]
         centred = others - ragged.each(ragged.means(others, design.starts), design.starts)

@@ -19,7 +19,7 @@ from varaccessor.kernels.statespace_smoother import INNOVATION
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.search import Problem
 from varaccessor.stats.model.solver import LANES, Models, Sum, System
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.terms.clocks import Period
 from varaccessor.stats.tuning import model as tuning
 
@@ -79,11 +79,11 @@ class Cycle:
             [np.arange(n.max() * one.width) < n[:, None] * one.width for one, n in parts]
         )
 
-    def turns(self, spots: Spots) -> list[Floats]:
+    def turns(self, spots: Locations) -> list[Floats]:
         choices = zip(self.periods, self.clocks.T, strict=True)
         return [period.turns(spots, clocks[spots.series]) for period, clocks in choices]
 
-    def fill(self, spots: Spots, columns: Floats) -> None:
+    def fill(self, spots: Locations, columns: Floats) -> None:
         turns, column = self.turns(spots), 0
         for ladder, count in zip(self.ladders, self.counts.max(axis=0).tolist(), strict=True):
             for wave in (wave for rung in ladder.rungs(turns, count) for wave in rung):
@@ -92,7 +92,7 @@ class Cycle:
         if self.centres is not None:
             columns -= self.centres[spots.series]
 
-    def columns(self, spots: Spots) -> Floats:
+    def columns(self, spots: Locations) -> Floats:
         self.fill(spots, columns := np.empty((spots.x.size, self.used.shape[1])))
         return columns
 
@@ -102,7 +102,7 @@ class Cycle:
             return cycle
         return replace(cycle, centres=self.centres[series][:, self.used[series].any(axis=0)])
 
-    def pilot(self, spots: Spots, base: System) -> tuple[System, Models, Floats]:
+    def pilot(self, spots: Locations, base: System) -> tuple[System, Models, Floats]:
         """These columns before the base's; their likeliest pilot, and its coefficients."""
         design, used = base.design, self.used
         values = np.empty((design.x.size, base.values.shape[1] + used.shape[1]))
@@ -115,7 +115,7 @@ class Cycle:
         return system, *problem.best_pilot()
 
 
-def choose_cycle(periods: tuple[Period, ...], spots: Spots, base: System) -> Cycle:
+def choose_cycle(periods: tuple[Period, ...], spots: Locations, base: System) -> Cycle:
     """For the first column of ``base``, beside its other columns."""
     design = base.design
     least, most = _limits(periods, design, base.steps)
@@ -136,7 +136,7 @@ def choose_cycle(periods: tuple[Period, ...], spots: Spots, base: System) -> Cyc
     return replace(best, centres=_centres(best, spots, base))
 
 
-def criterion(periods: tuple[Period, ...], spots: Spots, base: System) -> Floats:
+def criterion(periods: tuple[Period, ...], spots: Locations, base: System) -> Floats:
     """The smaller, the better these periods suit each series."""
     least, most = _limits(periods, base.design, base.steps)
     clocks = np.zeros((len(least), len(periods)), np.int64)
@@ -179,7 +179,7 @@ def _limits(periods: tuple[Period, ...], design: Design, steps: Floats) -> tuple
     return least, most
 
 
-def _climb(cycle: Cycle, most: Ints, spots: Spots, base: System) -> Cycle:
+def _climb(cycle: Cycle, most: Ints, spots: Locations, base: System) -> Cycle:
     design, turns = base.design, cycle.turns(spots)
     for round_ in range(_MOST_ROUNDS):
         system, models, coefficients = cycle.pilot(spots, base)
@@ -211,7 +211,7 @@ def _climb(cycle: Cycle, most: Ints, spots: Spots, base: System) -> Cycle:
     return replace(cycle, criterion=score)
 
 
-def _centres(cycle: Cycle, spots: Spots, base: System) -> Floats | None:
+def _centres(cycle: Cycle, spots: Locations, base: System) -> Floats | None:
     """Where a series misses a part of a cycle, each column's mean over the parts that it has."""
     design, weights, is_partial = base.design, np.ones(spots.x.size), False
     for period, turns in zip(cycle.periods, cycle.turns(spots), strict=True):

@@ -10,7 +10,7 @@ from varaccessor._typing import Floats
 from varaccessor.engine.design import Design
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.solver import System
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.terms.cycle import Cycle
 
 
@@ -26,7 +26,7 @@ class OwnCycles:
     """For each run, the share of its rows' degrees of freedom that is left."""
 
     @classmethod
-    def fit(cls, cycle: Cycle, spots: Spots, system: System) -> OwnCycles:
+    def fit(cls, cycle: Cycle, spots: Locations, system: System) -> OwnCycles:
         runs, values = system.by_run(), system.values
         alone = replace(runs, values=values[:, :1], floors=runs.floors[:, :0])
         waves, models, first = cycle.pilot(spots._replace(series=spots.runs), alone)
@@ -37,12 +37,12 @@ class OwnCycles:
         lost = np.isfinite(waves.floors).sum(axis=1)
         return cls(cycle, np.stack(coefficients, axis=2), 1 - lost / runs.design.nobs)
 
-    def at(self, spots: Spots) -> Floats:
+    def at(self, spots: Locations) -> Floats:
         waves = self.cycle.columns(spots._replace(series=spots.runs))
         columns = np.moveaxis(self.coefficients, 2, 0)
         return np.column_stack([np.einsum("ij,ij->i", waves, one[spots.runs]) for one in columns])
 
-    def kept_at(self, spots: Spots) -> Floats:
+    def kept_at(self, spots: Locations) -> Floats:
         return self.kept[spots.runs]
 
 
@@ -63,11 +63,11 @@ class SharedMean:
         means = ragged.means(system.values[design.merged_rows], ties)
         return cls(design.merged.untied, means, np.diff(ties).astype(float))
 
-    def at(self, spots: Spots) -> Floats:
+    def at(self, spots: Locations) -> Floats:
         return self._between(self.means, spots)
 
-    def kept_at(self, spots: Spots) -> Floats:
+    def kept_at(self, spots: Locations) -> Floats:
         return 1 - self._between(1 / self.counts, spots)
 
-    def _between(self, values: Floats, spots: Spots) -> Floats:
+    def _between(self, values: Floats, spots: Locations) -> Floats:
         return ragged.interpolate(self.design.x, self.design.starts, values, spots.x, spots.series)

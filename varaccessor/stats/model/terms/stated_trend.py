@@ -15,7 +15,7 @@ from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import boundaries, offsets
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.solver import System
-from varaccessor.stats.model.spots import Spots
+from varaccessor.stats.model.spots import Locations
 
 KNOTS_PER_WAVELENGTH = 3
 """A cubic spline then leaves 0.4% of a sine's variance."""
@@ -37,7 +37,7 @@ class StatedTrend:
     """By series: what the splines take beyond their lines."""
 
     @classmethod
-    def fit(cls, length: float, spots: Spots, system: System) -> StatedTrend:
+    def fit(cls, length: float, spots: Locations, system: System) -> StatedTrend:
         design = system.design
         # Far more knots than rows would only fill the gaps.
         pieces = np.ceil(KNOTS_PER_WAVELENGTH * design.spans / length - 1e-6)
@@ -65,18 +65,18 @@ class StatedTrend:
         dof = design.pool(np.minimum(occupied - 1, system.free_rows / 2))
         return cls(empty.first, spacing, bounds, coefficients, dof)
 
-    def at(self, spots: Spots) -> Floats:
+    def at(self, spots: Locations) -> Floats:
         index, splines = self._splines(spots)
         values = np.zeros((index.size, self.coefficients.shape[1]))
         for i, spline in enumerate(splines):
             values += spline[:, None] * self.coefficients[index + i]
         return values
 
-    def kept_at(self, spots: Spots) -> Floats:
+    def kept_at(self, spots: Locations) -> Floats:
         """The filter's trend answers for what this one takes."""
         return np.ones(spots.x.size)
 
-    def _splines(self, spots: Spots) -> tuple[Ints, list[Floats]]:
+    def _splines(self, spots: Locations) -> tuple[Ints, list[Floats]]:
         """Each spot's first coefficient and four B-splines, which go on straight at the ends."""
         place = (spots.x - self.first[spots.runs]) / self.spacing[spots.runs]
         piece = np.floor(place).clip(0, (np.diff(self.bounds) - 4)[spots.runs])
