@@ -9,12 +9,13 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 BELOW = {
-    "accessor": {"labels", "plotting", "stats", "engine"},
-    "plotting": {"labels", "engine"},
-    "labels": {"chunks", "engine", "kernels"},
+    "accessor": {"checks", "labels", "plotting", "stats", "engine"},
+    "plotting": {"checks", "labels", "engine"},
+    "labels": {"checks", "chunks", "engine", "kernels"},
     "chunks": {"engine"},
-    "stats": {"engine", "kernels"},
-    "engine": {"kernels"},
+    "stats": {"checks", "engine", "kernels"},
+    "engine": {"checks", "kernels"},
+    "checks": {"stats", "engine", "kernels"},
     "kernels": set(),
     "datasets": set(),
 }
