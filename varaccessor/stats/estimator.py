@@ -18,7 +18,7 @@ from varaccessor.engine.task import Batch, Precondition
 from varaccessor.kernels.memory import aligned_zeros
 
 
-class Form(NamedTuple):
+class QuadraticForm(NamedTuple):
     """An estimate is y'Dy for a symmetric D of trace one. D itself is never built."""
 
     diagonal: Floats
@@ -51,7 +51,7 @@ class Estimate:
     """Which members were long enough to count. It broadcasts to runs by columns."""
 
 
-class Read(NamedTuple):
+class StripEstimate(NamedTuple):
     """What one read of a strip of cells gives, for each cell."""
 
     variance: Floats
@@ -62,7 +62,7 @@ class Read(NamedTuple):
     """A doubt that does not hold for the cells that got a variance."""
 
 
-Reader = Callable[[Design, Cube, bool], Read | None]
+StripReader = Callable[[Design, Cube, bool], StripEstimate | None]
 """Its last argument says whether the mean is wanted."""
 
 
@@ -75,8 +75,7 @@ class Estimator:
     preconditions: tuple[Precondition, ...]
     intervals: tuple[str, ...] = ("adjusted", "normal", "chi2")
     """The kinds of confidence interval that hold for it. These three suit any quadratic form."""
-    needs_replicates: bool = False
-    """Whether it fails unless some x has several values."""
+    needs_replicates: bool = False  # SHIM: use nothing, since nothing reads it
     shares_trend: bool = False
     """Whether the members of a group are taken to follow one trend."""
     robust: bool = False
@@ -89,7 +88,7 @@ class Estimator:
     """Whether it has a form for grids and scattered points."""
     chooses_bandwidth: bool = False
     """Whether the bandwidth comes from the values, and so is reported with the result."""
-    in_place: Reader | None = None
+    in_place: StripReader | None = None
     """A quicker way for the clean cells of a large cube."""
     given: tuple[str, ...] = ()
     """The options that came with ``method=``."""
@@ -102,13 +101,13 @@ class Estimator:
         return Advice.of(text, method=method, **dict.fromkeys(self.given))
 
 
-def traces(design: Design, form: Callable[..., Form], *args: Any) -> Callable[[], Traces]:
+def traces(design: Design, form: Callable[..., QuadraticForm], *args: Any) -> Callable[[], Traces]:
     """Deferred traces of ``form(design, *args)``."""
     return partial(_traces, design, form, *args)
 
 
 @cached
-def _traces(design: Design, form: Callable[..., Form], *args: Any) -> Traces:
+def _traces(design: Design, form: Callable[..., QuadraticForm], *args: Any) -> Traces:
     diagonal, off = form(design, *args)
     squares = design.total(diagonal**2)
     return Traces((squares + off)[:, None], squares[:, None])
@@ -117,3 +116,9 @@ def _traces(design: Design, form: Callable[..., Form], *args: Any) -> Traces:
 def per_run(batch: Batch) -> Floats:
     """Zeros for a kernel to fill: one for each run and column."""
     return aligned_zeros(batch.design.runs.size - 1, batch.y.shape[1])
+
+
+# SHIM: use QuadraticForm, StripEstimate and StripReader
+Form = QuadraticForm
+Read = StripEstimate
+Reader = StripReader

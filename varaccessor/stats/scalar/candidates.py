@@ -8,7 +8,7 @@ import numpy as np
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import LONG, Design, cached
 from varaccessor.engine.task import Batch
-from varaccessor.stats.estimator import Form
+from varaccessor.stats.estimator import QuadraticForm
 from varaccessor.stats.repeated.sample_variance import within_form, within_variance
 from varaccessor.stats.repeated.sequencing import sequence_form, sequence_variances
 from varaccessor.stats.scalar import pairs
@@ -83,7 +83,7 @@ def _traces(design: Design, members: Ints) -> tuple[Floats, Floats]:
         within = within_form(design)
         rows = np.repeat(replicated, design.nobs)
         diagonal = np.where(rows, within.diagonal, first.diagonal)
-        first = Form(diagonal, np.where(replicated, within.off, first.off))
+        first = QuadraticForm(diagonal, np.where(replicated, within.off, first.off))
     if design.n_series == 1 and design.x.size >= LONG and not members.any():
         return _traces_in_pieces(design, first)
     forms = [first, *(sequence_form(design, members, b) for b in _for_runs(design))]
@@ -94,7 +94,7 @@ def _traces(design: Design, members: Ints) -> tuple[Floats, Floats]:
     return np.array([form.off for form in forms])[..., None], products
 
 
-def _traces_in_pieces(design: Design, first: Form) -> tuple[Floats, Floats]:
+def _traces_in_pieces(design: Design, first: QuadraticForm) -> tuple[Floats, Floats]:
     """For one long series, whose whole diagonals would be most of the call's memory."""
     forms = [pairs.form_by_rows(design, pairs.reach_of(design, b)) for b in _for_runs(design)]
     products = np.zeros((len(forms) + 1, len(forms) + 1))

@@ -9,7 +9,7 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch
 from varaccessor.kernels import stencils
 from varaccessor.stats import options
-from varaccessor.stats.estimator import Estimate, Estimator, Form, per_run, traces
+from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, per_run, traces
 from varaccessor.stats.scalar.in_place import three_point
 
 
@@ -39,7 +39,7 @@ def _fit_sequence(sequence: tuple[float, ...], batch: Batch) -> Estimate:
     return Estimate(variance, traces(design, _sequence_form, sequence), used=fits > 0)
 
 
-def _sequence_form(design: Design, sequence: tuple[float, ...]) -> Form:
+def _sequence_form(design: Design, sequence: tuple[float, ...]) -> QuadraticForm:
     d, order = np.array(sequence), len(sequence) - 1
     fits, position = applications(design, order), run_positions(design)
     count, cumulative = design.pool(fits), np.append(0, np.cumsum(d**2))
@@ -48,7 +48,7 @@ def _sequence_form(design: Design, sequence: tuple[float, ...]) -> Form:
     overlaps = np.maximum(fits[:, None] - np.abs(np.arange(-order, order + 1)), 0)
     squared = design.pool(overlaps @ np.correlate(d, d, "full") ** 2)
     off = squared - design.total(diagonal**2)
-    return Form(diagonal / np.repeat(count, design.nobs), off / count**2)
+    return QuadraticForm(diagonal / np.repeat(count, design.nobs), off / count**2)
 
 
 def run_positions(design: Design) -> Ints:

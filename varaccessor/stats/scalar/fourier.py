@@ -5,7 +5,7 @@ import numpy as np
 from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch
 from varaccessor.stats import options
-from varaccessor.stats.estimator import Estimate, Estimator, Form, traces
+from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
 from varaccessor.stats.scalar.difference_sequence import (
     applications,
     from_sequence,
@@ -34,8 +34,8 @@ def _fit_three_point(batch: Batch) -> Estimate:
     return Estimate(variance, traces(design, _three_point_form), used=count[:, None] > 0)
 
 
-def _three_point_form(design: Design) -> Form:
+def _three_point_form(design: Design) -> QuadraticForm:
     count, position = applications(design, 3), run_positions(design)
     averages = np.minimum(position, design.to_rows(count) - 1) - np.maximum(position - 2, 0) + 1
     half = np.maximum(averages, 0) / np.repeat(6 * design.pool(count), design.nobs)
-    return Form(half + np.roll(half, 1), design.total(2 * half**2))
+    return QuadraticForm(half + np.roll(half, 1), design.total(2 * half**2))

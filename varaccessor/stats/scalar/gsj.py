@@ -10,7 +10,7 @@ from varaccessor.engine.design import LONG, Design, cached
 from varaccessor.engine.task import Batch
 from varaccessor.kernels import stencils
 from varaccessor.stats import options
-from varaccessor.stats.estimator import Estimate, Estimator, Form, per_run, traces
+from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, per_run, traces
 from varaccessor.stats.scalar.difference_sequence import applications, from_sequence
 from varaccessor.stats.scalar.in_place import three_point
 
@@ -65,13 +65,13 @@ def line_residuals(batch: Batch) -> Floats:
     return values
 
 
-def gsj_form(design: Design) -> Form:
+def gsj_form(design: Design) -> QuadraticForm:
     before, after = line_weights(design)
     count = design.pool(applications(design, 2))
     diagonal, off = np.zeros(design.x.size), np.zeros(design.n_series)
     stencils.line_form(before, after, design.starts, diagonal, off)
     diagonal /= np.repeat(count, design.nobs)
-    return Form(diagonal, (count + off) / count**2)
+    return QuadraticForm(diagonal, (count + off) / count**2)
 
 
 def _fit_gsj(batch: Batch) -> Estimate:

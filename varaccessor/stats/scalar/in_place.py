@@ -14,7 +14,7 @@ from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached
 from varaccessor.kernels import in_place, stencils, windows
 from varaccessor.kernels.memory import aligned_zeros
-from varaccessor.stats.estimator import Read
+from varaccessor.stats.estimator import StripEstimate
 from varaccessor.stats.scalar import pairs
 
 _SAFE = 1e-200, 1e200
@@ -25,7 +25,7 @@ _TURNED_WIDTH, _TURNED_VALUES = 96, 1_000_000
 
 def three_point(
     stencil: tuple[float, float] | None, design: Design, strip: Cube, with_mean: bool
-) -> Read | None:
+) -> StripEstimate | None:
     """``stencil`` weighs the steps back and ahead. Without one, the distances in x do."""
     before, after, count = _weights(design, stencil)
     if not count or not (strip.is_adjacent or strip.is_in_a_row):
@@ -45,12 +45,12 @@ def three_point(
     if one_run and (gappy := np.flatnonzero(np.isnan(variance) & present)).size:
         for some in np.split(gappy, range(_GAPPY_WIDTH, gappy.size, _GAPPY_WIDTH)):
             variance[some], empty[some] = _across_gaps(stencil, design, strip.take(some))
-    return Read(within_range(variance, strip), empty, sums[1] / design.x.size)
+    return StripEstimate(within_range(variance, strip), empty, sums[1] / design.x.size)
 
 
 def pairwise(
     bandwidths: Callable[[Design], Floats], design: Design, strip: Cube, with_mean: bool
-) -> Read | None:
+) -> StripEstimate | None:
     """Tong and Wang's intercept, at a bandwidth that does not look at the values."""
     weights = pairs.intercept_weights(design, pairs.reach_of(design, bandwidths(design)), False)
     is_short = design.x.size * _TURNED_WIDTH <= _TURNED_VALUES
@@ -58,7 +58,7 @@ def pairwise(
         return None
     parts = [pairs.strip_sums(design, *part, weights)[0] for part in _side_by_side(design, strip)]
     variance = within_range(np.concatenate(parts), strip)
-    return Read(variance, np.zeros(variance.size, bool), np.full(variance.size, np.nan))
+    return StripEstimate(variance, np.zeros(variance.size, bool), np.full(variance.size, np.nan))
 
 
 def _side_by_side(design: Design, strip: Cube) -> Iterator[tuple[np.ndarray, Ints, int]]:

@@ -13,7 +13,7 @@ from varaccessor.engine.task import Batch
 from varaccessor.kernels import windows
 from varaccessor.kernels.grid_lags import LAGS, lag_squares
 from varaccessor.kernels.memory import aligned_zeros
-from varaccessor.stats.estimator import Form
+from varaccessor.stats.estimator import QuadraticForm
 from varaccessor.stats.tuning import scalar as tuning
 
 TOLERANCE = 1e-9
@@ -22,7 +22,7 @@ _FEW_COLUMNS = 3
 _NONE = np.empty(0)
 
 
-class Weights(NamedTuple):
+class PairWeights(NamedTuple):
     """A pair within ``reach`` weighs flat − curved·(distance·scale)². One entry for each run."""
 
     reach: Floats
@@ -97,7 +97,7 @@ def _lag_weights(design: Design, bandwidths: Floats) -> tuple[Floats, Bools]:
     return weights, design.pool(flat[..., 0]) > 0
 
 
-def intercept_form(design: Design, reach: Floats, equal_members: bool = False) -> Form:
+def intercept_form(design: Design, reach: Floats, equal_members: bool = False) -> QuadraticForm:
     partners, squares, _ = moments = row_moments(design, reach, np.ones(design.x.size))
     totals = np.add.reduceat(moments, design.runs[:-1], axis=1) / 2
     _, _, flat, curved = _least_squares(design, reach, totals, equal_members)
@@ -105,7 +105,7 @@ def intercept_form(design: Design, reach: Floats, equal_members: bool = False) -
     diagonal *= partners
     squares *= design.to_rows(curved / 2)
     diagonal -= squares
-    return Form(diagonal, _off_diagonal(design, flat, curved, totals))
+    return QuadraticForm(diagonal, _off_diagonal(design, flat, curved, totals))
 
 
 def form_by_rows(design: Design, reach: Floats) -> tuple[Callable[[slice], Floats], Floats]:
@@ -128,7 +128,7 @@ def _off_diagonal(design: Design, flat: Floats, curved: Floats, moments: Floats)
     return design.pool(flat * (flat * moments[0] - curved * moments[1])) / 2
 
 
-def pair_sums(batch: Batch, weights: Weights, row_weights: Floats = _NONE) -> Floats:
+def pair_sums(batch: Batch, weights: PairWeights, row_weights: Floats = _NONE) -> Floats:
     flat, width = batch.y.ravel(), batch.y.shape[1]
     flat.flags.writeable = False  # as a cube's is, so that the kernel compiles once
     rows = np.arange(0, flat.size, width)
@@ -144,7 +144,7 @@ def strip_sums(
     flat: np.ndarray,
     rows: Ints,
     width: int,
-    weights: Weights,
+    weights: PairWeights,
     row_weights: Floats = _NONE,
 ) -> Floats:
     """For ``width`` adjacent columns, whose rows start at ``flat[rows]``."""
@@ -172,7 +172,7 @@ def _pair_moments(design: Design, y: Floats, reach: Floats) -> Floats:
 
 
 @cached
-def intercept_weights(design: Design, reach: Floats, equal_members: bool) -> Weights:
+def intercept_weights(design: Design, reach: Floats, equal_members: bool) -> PairWeights:
     return _least_squares(design, reach, _design_moments(design, reach), equal_members)
 
 
@@ -182,7 +182,9 @@ def _design_moments(design: Design, reach: Floats) -> Floats:
     return _pair_moments(design, design.x, reach)[:3]
 
 
-def _least_squares(design: Design, reach: Floats, moments: Floats, equal_members: bool) -> Weights:
+def _least_squares(
+    design: Design, reach: Floats, moments: Floats, equal_members: bool
+) -> PairWeights:
     """The weights that give the intercept, times each run's share of its series."""
     pairs, squares, fourths = moments
     determinant = pairs * fourths - squares**2
@@ -190,4 +192,7 @@ def _least_squares(design: Design, reach: Floats, moments: Floats, equal_members
     solvable = (determinant > 1e-9 * pairs * fourths) & (fourths > 1e-11 * design.run_sizes)
     size = solvable * (1 if equal_members else design.run_sizes)
     share = np.where(solvable, size / design.to_runs(design.pool(size)) / determinant, 0.0)
-    return Weights(reach, scale_of(reach), share * fourths, share * squares)
+    return PairWeights(reach, scale_of(reach), share * fourths, share * squares)
+
+
+Weights = PairWeights  # SHIM: use PairWeights

@@ -16,7 +16,7 @@ from varaccessor.stats.tuning import scalar as tuning
 _LEAST_KURTOSIS = 1.2
 
 
-class Moments(NamedTuple):
+class ResidualMoments(NamedTuple):
     """All but the first two are in units of the variance."""
 
     size: Floats
@@ -29,12 +29,12 @@ class Moments(NamedTuple):
 
 
 @cached
-def residual_moments(batch: Batch) -> Moments:
+def residual_moments(batch: Batch) -> ResidualMoments:
     design, variance = batch.design, line_variance(batch)
     count = design.pool(applications(design, 2))[:, None].astype(float)
     sums = np.zeros((3, *batch.shape))
     fourth_moments(batch.y, *line_weights(design), design.starts, 1 / variance, sums)
-    return Moments(count, variance, sums[0] / count, sums[1] / count, sums[2])
+    return ResidualMoments(count, variance, sums[0] / count, sums[1] / count, sums[2])
 
 
 def kurtosis(batch: Batch) -> Floats:
