@@ -11,7 +11,7 @@ from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Source
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Names = Hashable | list[Any]

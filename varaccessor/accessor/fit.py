@@ -21,7 +21,7 @@ from varaccessor.labels.matching import seen
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Source, check_kind, reporting
 from varaccessor.labels.xarray.tree import about_node, assemble, nodes, without_data
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 
 Part = tuple[Call, Source]
 """The fits of one object, or of one node of a tree."""

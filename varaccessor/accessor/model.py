@@ -17,7 +17,7 @@ from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.naming import label_text
 from varaccessor.labels.request import Request
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 from varaccessor.stats.model.specification import Model
 
 _TERMS = ("covariates", "breaks", "variance_period")

@@ -14,7 +14,7 @@ from varaccessor.engine.task import Levels, Task
 from varaccessor.labels.axis import as_index, as_points
 from varaccessor.labels.request import Request
 from varaccessor.stats import dispatch
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 
 Question = Callable[[Call, Request], tuple[Task, Request]]
 """Gives the task for a call's model, and the request with what that task needs of the labels."""

@@ -11,7 +11,7 @@ import numpy as np
 from varaccessor._typing import Floats
 from varaccessor.accessor.questions import task_of
 from varaccessor.labels.source import Source
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 
 _LEVEL = 0.95
 _MOST_TERMS, _MOST_NAMES, _LONGEST = 10, 3, 60

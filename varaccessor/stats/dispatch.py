@@ -11,7 +11,7 @@ from varaccessor._lazy import importing
 from varaccessor._typing import Seed
 from varaccessor.engine.task import Levels, Task
 from varaccessor.stats import catalog, options
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 from varaccessor.stats.diagnostics.checks import Checks
 from varaccessor.stats.inference import estimate as records
 from varaccessor.stats.inference import snr as ratios

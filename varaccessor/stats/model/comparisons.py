@@ -13,7 +13,7 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
 from varaccessor.engine.task import Field, PairwiseTask, Precondition, Results, Task
 from varaccessor.stats import dispatch, options
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 from varaccessor.stats.model import findings, ragged
 from varaccessor.stats.model.preconditions import LEAST_DOF, leaves_residuals, preconditions
 from varaccessor.stats.model.readers import pairs

@@ -12,7 +12,7 @@ from varaccessor._typing import Floats
 from varaccessor.engine.report import Report
 from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
 from varaccessor.engine.task import Batch, Results, Task
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 from varaccessor.stats.model import ragged
 from varaccessor.stats.model.mean import Mean
 from varaccessor.stats.model.preconditions import fitted_rows, preconditions

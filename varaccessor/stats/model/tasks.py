@@ -15,7 +15,7 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
 from varaccessor.engine.task import Field, Levels, Results, Task
 from varaccessor.stats import options
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 from varaccessor.stats.inference.estimate import RECORD
 from varaccessor.stats.inference.snr import SNR
 from varaccessor.stats.model import findings, ragged

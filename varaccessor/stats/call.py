@@ -1,0 +1,58 @@
+"""The user's call, so that a warning can show the one to make next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from varaccessor.engine.design import Duration
+from varaccessor.engine.finding import Advice
+from varaccessor.stats.model.specification import Model
+
+_MODEL_ORDER = ("noise", "period", "trend", "outliers", "covariates", "breaks", "variance_period")
+_MOST_WRITTEN = 8
+
+
+@dataclass(frozen=True)
+class Call:
+    name: str
+    arguments: tuple[tuple[str, str], ...]
+    """The names and the source text of those beside the model's."""
+    model: Model
+    excluded: tuple[str, ...] = ()
+    """Keywords that were given and that no model goes with, so that any advice leaves them out."""
+
+    @classmethod
+    def of(cls, name: str, model: Model, dim: Any = None, **others: Any) -> Call:
+        given = ({"dim": dim} | others).items()
+        return cls(name, tuple((key, _source(v)) for key, v in given if v is not None), model)
+
+    def changed(self, **keywords: Any) -> str:
+        """The call as source text, with these keywords. None leaves one out."""
+        values = self.model.arguments | keywords
+        sources = dict(self.arguments + self.model.given)
+        sources |= {name: _source(value) for name, value in values.items()}
+        kept = [name for name in sources if values.get(name, ...) is not None]
+        kept.sort(key=lambda name: _MODEL_ORDER.index(name) if name in _MODEL_ORDER else -1)
+        positional = [sources[name] for name in kept if name == "dim"]
+        named = [f"{name}={sources[name]}" for name in kept if name != "dim"]
+        return f"{self.name}({', '.join(positional + named)})"
+
+    def advice(self, template: str = "Use {call}.", **keywords: Any) -> Advice:
+        """The advice to make this call with these keywords."""
+        text = template.replace("{call}", self.changed(**keywords))
+        keywords = dict.fromkeys(self.excluded) | keywords
+        return Advice.of(text, **{name: _as_given(value) for name, value in keywords.items()})
+
+
+def _as_given(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_as_given(part) for part in value]
+    return value.given if isinstance(value, Duration) else value
+
+
+def _source(value: Any) -> str:
+    """Names and lengths are written out. Arrays and groupers are left for the user to repeat."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    is_plain = all(type(part) in (str, int, float, bool, Duration) for part in parts)
+    return repr(value) if is_plain and len(parts) <= _MOST_WRITTEN else "..."
