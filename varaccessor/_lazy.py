@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 try:
@@ -27,6 +28,20 @@ if hasattr(os, "register_at_fork"):
         after_in_parent=global_compiler_lock.release,
         after_in_child=global_compiler_lock.release,
     )
+
+
+class _LazyModule:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        with importing:
+            value = vars(self)[attribute] = getattr(import_module(self._name), attribute)
+        return value
+
+
+special = _LazyModule("scipy.special")
+"""``scipy.special``, imported when one of its functions is first used."""
 
 
 class cached_property(Generic[Value]):

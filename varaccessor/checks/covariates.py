@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from varaccessor._typing import Floats
-from varaccessor.engine.artefacts import fill_value, is_code
+from varaccessor.checks import fill_values
 from varaccessor.engine.finding import Finding
 
 _LONGEST_CODE = 3
@@ -31,14 +31,10 @@ def doubts_about(name: str, values: Floats, levels: Iterable[object] | None) -> 
                 f"The covariate {name!r} has both {alike[0]!a} and {alike[1]!a}, which count as "
                 "two categories. If they are one, spell them alike.",
             )
-    elif values.size and (is_code(float(low)) or is_code(float(high))):
+    elif values.size and (fill_values.is_code(float(low)) or fill_values.is_code(float(high))):
         ordered = np.sort(values[np.isfinite(values)])
-        if ordered.size and (code := fill_value(ordered)) is not None:
-            yield Finding(
-                "fill_value",
-                f"The value {code:g} of the covariate {name!r} looks like a code for missing data, "
-                "and is used as it is. Replace it with NaN to leave those rows out.",
-            )
+        if ordered.size and (code := fill_values.find(ordered)) is not None:
+            yield fill_values.in_covariate(code, name)
 
 
 def _look_alikes(levels: Iterable[object]) -> tuple[str, str] | None:

@@ -48,7 +48,7 @@ class RowNames:
 FALSE_ALARM = 0.004
 """The chance that one diagnostic flags clean data, however many series a call holds."""
 
-INFINITE = Finding(
+INFINITE = Finding(  # SHIM: use checks.float_range.INFINITE
     "infinite", "The series holds ±inf. Replace such values with NaN to leave them out."
 )
 
