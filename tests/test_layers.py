@@ -57,7 +57,11 @@ def test_the_only_ways_up_are_explore_and_the_extension():
 def test_the_widgets_compute_only_through_the_accessor():
     found = imports(ROOT / "widgets")
     used = {".".join(name[1:]) for _, name in found if name[0] == "varaccessor"}
-    others = {name for name in used if not name.startswith(("plotting", "labels"))}
+    others = {
+        name
+        for name in used
+        if not name.startswith(("plotting", "labels", "engine.collecting", "engine.finding"))
+    }
     assert others <= {"", "DiffvarWarning", "datasets", "stats.catalog"}
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+from varaccessor._typing import Floats
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,14 @@ class Advice:
 NO_ADVICE = Advice("")
 
 
+class Evidence(NamedTuple):
+    """What a test finds for one cause."""
+
+    finding: Finding
+    pvalues: Floats
+    advice: Advice
+
+
 @dataclass(frozen=True)
 class Statement:
     """A finding as the user is told it."""
@@ -44,6 +54,8 @@ class Statement:
     text: str
     """The cause, the series that have it, and the advice."""
     advice: Advice = NO_ADVICE
+    which: str = ""
+    """The sentence of ``text`` that counts and names the series, if it has one."""
 
     @property
     def code(self) -> str:

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.engine.collecting import collect
 from varaccessor.engine.finding import (
     NO_ADVICE,
     Advice,
@@ -58,17 +59,24 @@ _GOLDEN = (5**0.5 - 1) / 2
 _PACKAGE = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 
 
+def verdict(is_flagged: Bools) -> Floats:
+    """The p-values that stand for the answer of a check that only says yes or no."""
+    return np.where(is_flagged, FALSE_ALARM / 2, 1.0)
+
+
 def warn(statements: Iterable[Statement]) -> None:
     """Issue a DiffvarWarning that points at the user's own line, or reaches it from a worker."""
+    if collect(warning := as_warning(statements)):
+        return
     if (distributed := sys.modules.get("distributed")) is not None:
         with suppress(ValueError, AttributeError):  # not on a worker
             distributed.get_worker()
-            distributed.warn(as_warning(statements), DiffvarWarning)
+            distributed.warn(warning, DiffvarWarning)
             return
     level, frame = 1, currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(as_warning(statements), stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 @dataclass
@@ -341,4 +349,4 @@ class Report:
 
 
 def _state(finding: Finding, which: str, advice: Advice) -> Statement:
-    return Statement(finding, f"{finding.text}{which} {advice.text}".rstrip(), advice)
+    return Statement(finding, f"{finding.text}{which} {advice.text}".rstrip(), advice, which)

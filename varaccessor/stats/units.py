@@ -1,4 +1,4 @@
-"""Values so large or small that their squares would leave float64's range."""
+"""The size of the values: squares that would leave float64's range, and mere rounding."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.checks.float_range import note_out_of_range
 from varaccessor.engine.design import cached
-from varaccessor.engine.finding import Finding
-from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch, Field, Results
 from varaccessor.kernels.magnitude import largest_magnitudes
 
@@ -16,20 +15,10 @@ from varaccessor.kernels.magnitude import largest_magnitudes
 _SAFE_EXPONENT = 180
 _MANY_COLUMNS = 8
 _POWERS = {"y": 1, "y2": 2}
-_TOO_LARGE = Finding(
-    "overflow",
-    "The variance is too large for float64, and is given as inf. If the largest values are fill "
-    "values, replace them with NaN. Otherwise use a larger unit, such as data / 1e160.",
-)
-_TOO_SMALL = Finding(
-    "underflow",
-    "The variance is too small for float64, and is rounded towards 0. "
-    "Use a smaller unit, such as data * 1e160.",
-)
 
 
 @cached
-def magnitudes(batch: Batch) -> Floats:
+def _magnitudes(batch: Batch) -> Floats:
     """The largest absolute value of each series and column."""
     if batch.shape[0] > 1 or batch.shape[1] < _MANY_COLUMNS:
         ends = (f.reduceat(batch.y, batch.design.starts[:-1]) for f in (np.maximum, np.minimum))
@@ -37,6 +26,18 @@ def magnitudes(batch: Batch) -> Floats:
     largest = np.zeros(batch.shape)
     largest_magnitudes(batch.y.view(np.int64), largest[0].view(np.int64))
     return largest
+
+
+def is_rounding(sd: Floats, batch: Batch) -> Bools:
+    """Whether noise of this size is only the rounding of the values, in float64 or in float32."""
+    largest = _magnitudes(batch)
+    rounding = sd <= 4 * np.finfo(float).eps * largest
+    if (in_float32 := sd <= np.spacing(largest.astype(np.float32))).any():
+        # float32 holds small integers exactly, so they are no sign of it.
+        rounded = (batch.y != np.rint(batch.y)) | (np.abs(batch.y) > 2**24)
+        in_float32 &= batch.design.total(rounded) > 0
+        in_float32 &= batch.design.total(batch.y != batch.y.astype(np.float32)) == 0
+    return rounding | in_float32
 
 
 def in_safe_units(
@@ -49,7 +50,7 @@ def in_safe_units(
     """
     if batch.is_in_range:
         return compute(batch)
-    exponent = np.frexp(magnitudes(batch))[1]
+    exponent = np.frexp(_magnitudes(batch))[1]
     extreme = np.abs(exponent) > _SAFE_EXPONENT
     if not extreme.any():
         return compute(batch)
@@ -64,18 +65,6 @@ def in_safe_units(
             results[field.name] = restored = np.ldexp(values, _POWERS[field.units] * exponent)
             note_out_of_range(batch.report, restored, np.isfinite(values) & (values != 0))
     return results
-
-
-def note_out_of_range(report: Report, results: Floats, where: Bools) -> None:
-    """``where`` says which results are neither zero nor infinite in truth."""
-    size = np.abs(np.atleast_2d(results))
-    for finding, out in ((_TOO_LARGE, np.isinf(size)), (_TOO_SMALL, size < np.finfo(float).tiny)):
-        report.note(finding, out & where)
-
-
-def in_unit_range(y: Floats) -> Floats:
-    """A copy times a power of two, for a check that does not depend on the unit."""
-    return np.ldexp(y, -np.frexp(np.abs(y).max())[1])
 
 
 def _mean_exponent(batch: Batch) -> Ints:

@@ -5,29 +5,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from varaccessor._lazy import importing
+from varaccessor._lazy import importing, special
 from varaccessor._typing import Floats
+from varaccessor.checks import bandwidth, too_few_points
 from varaccessor.engine.design import Design
-from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.task import Batch
 from varaccessor.stats import catalog, options
 from varaccessor.stats.estimator import Estimate, Estimator
 from varaccessor.stats.scalar.difference_sequence import applications
-from varaccessor.stats.scalar.residual_moments import kurtosis, residual_moments
+from varaccessor.stats.scalar.residual_moments import kurtosis
 
-KINDS = ("adjusted", "normal", "chi2", "conservative")
+_KINDS = ("adjusted", "normal", "chi2", "conservative")
 _LEAST_SERIES_DOF, _SERIES_TERMS = 100.0, 10
-
-_NOT_POSITIVE = Finding(
-    "not_positive",
-    "The estimate is not positive, so it has no interval: the trend bends too much within the "
-    "bandwidth.",
-)
-_OTHER_ROW = Advice("Read the row of gsj, or use estimate().")
-_UNBOUNDED = Finding(
-    "unbounded_interval", "interval='normal' has no upper limit on so few points, and gives inf."
-)
-_ADJUST = Advice.of("Use interval='adjusted'.", interval="adjusted")
 
 
 @dataclass(frozen=True)
@@ -39,7 +28,7 @@ class Interval:
     """Whether it is a row of ``compare``, which has no ``method=`` to change."""
 
     def __post_init__(self) -> None:
-        options.one_of("interval", self.kind, KINDS)
+        options.one_of("interval", self.kind, _KINDS)
         options.level(self.level)
         if self.kind not in self.estimator.intervals:
             others = ", ".join(map(repr, catalog.offering(self.kind)))
@@ -51,25 +40,17 @@ class Interval:
     def around(self, fit: Estimate, batch: Batch, design_effect: Floats) -> dict[str, Floats]:
         """stderr, lower, upper and dof. The batch's residuals give the kurtosis."""
         with importing:
-            from scipy.special import ndtri
+            pass
 
         relative = np.broadcast_to(design_effect * self._relative_variance(fit, batch), batch.shape)
-        dof, tail = 2 / relative, (1 - self.level) / 2
-        # Noise-free data has an exact zero; otherwise zero is a clipped estimate.
-        clipped = (fit.variance <= 0) & (residual_moments(batch).variance > 0)
-        clipped &= self.estimator.extrapolates
-        if clipped.any():
-            advice = self.estimator.replaced_by("auto", "chooses a bandwidth to suit the trend")
-            batch.report.note(
-                _NOT_POSITIVE, clipped, advice=_OTHER_ROW if self.in_table else advice
-            )
-        variance = np.where(clipped | (fit.variance < 0), np.nan, fit.variance)
+        clipped = bandwidth.lacks_interval(fit.variance, batch, self.estimator, self.in_table)
+        variance, dof = np.where(clipped | (fit.variance < 0), np.nan, fit.variance), 2 / relative
         if self.kind == "normal":
-            margin = -ndtri(tail) * np.sqrt(relative)
-            batch.report.note(_UNBOUNDED, margin >= 1, advice=_ADJUST)
+            margin = -special.ndtri((1 - self.level) / 2) * np.sqrt(relative)
+            too_few_points.check_normal_interval(margin, batch.report)
             lower, upper = 1 / (1 + margin), 1 / np.maximum(1 - margin, 0.0)
         else:
-            lower, upper = (1 / _mean_square_quantile(dof, p) for p in (1 - tail, tail))
+            lower, upper = chi2_limits(dof, self.level)
         return {
             "stderr": variance * np.sqrt(relative),
             "lower": variance * lower,
@@ -85,6 +66,12 @@ class Interval:
             return (kurtosis(batch) - 1) / batch.design.nobs[:, None]
         squared, diagonal = fit.traces()
         return 2 * squared + (0 if self.kind == "chi2" else (kurtosis(batch) - 3) * diagonal)
+
+
+def chi2_limits(dof: Floats, level: float) -> tuple[Floats, Floats]:
+    """The limits of a variance, as multiples of an estimate that is distributed as σ²χ²/dof."""
+    tail = (1 - level) / 2
+    return 1 / _mean_square_quantile(dof, 1 - tail), 1 / _mean_square_quantile(dof, tail)
 
 
 def _mean_square_quantile(dof: Floats, probability: float) -> Floats:
@@ -106,10 +93,7 @@ def _quantile_series(probability: float) -> Floats:
 
 
 def _exact_quantile(dof: Floats, probability: float) -> Floats:
-    with importing:
-        from scipy.special import gammaincinv
-
-    return np.asarray(gammaincinv(dof / 2, probability) / (dof / 2))
+    return special.gammaincinv(dof / 2, probability) / (dof / 2)
 
 
 def _conservative_dof(design: Design) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varaccessor._lazy import importing
+from varaccessor._lazy import special
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import Design, cached, offsets
 from varaccessor.engine.task import Batch
@@ -44,10 +44,9 @@ def design_effect(batch: Batch) -> tuple[Floats, Floats]:
     pairs = total(np.ones(dof.shape))
     z_sum = total(correlation * np.sqrt(evidence))
     deviance = total(np.maximum(evidence - 1.5, 0) * -np.log1p(-(correlation**2)))
-    pvalue = 2 * np.fmin(
-        _pvalue_of_mean(z_sum, pairs, total(dof) / pairs, design),
-        _pvalue_of_squares(deviance, pairs),
-    )
+    # Bartlett's χ² test also sees correlations of either sign, or among a few members.
+    of_mean = _pvalue_of_mean(z_sum, pairs, total(dof) / pairs, design)
+    pvalue = 2 * np.fmin(of_mean, special.chdtrc(pairs, deviance))
 
     matches = weight[:, None] * n
     mean, square, by_chance = (
@@ -67,20 +66,9 @@ def design_effect(batch: Batch) -> tuple[Floats, Floats]:
 
 def _pvalue_of_mean(z_sum: Floats, pairs: Floats, dof: Floats, design: Design) -> Floats:
     """Against a correlation that all members share. With many, the sum is as skewed as χ²(dof)."""
-    with importing:
-        from scipy.special import chdtrc
-
     m = design.members[:, None]
     dof = dof * m * (m - 1) / np.maximum(m - 2, 0.1) ** 2
-    return np.asarray(chdtrc(dof, np.maximum(dof + z_sum * np.sqrt(2 * dof / pairs), 0)))
-
-
-def _pvalue_of_squares(deviance: Floats, pairs: Floats) -> Floats:
-    """Against correlations of either sign, or among a few members: Bartlett's χ² test."""
-    with importing:
-        from scipy.special import chdtrc
-
-    return np.asarray(chdtrc(pairs, deviance))
+    return special.chdtrc(dof, np.maximum(dof + z_sum * np.sqrt(2 * dof / pairs), 0))
 
 
 @cached

@@ -9,7 +9,7 @@ from varaccessor._typing import Floats, Seed
 from varaccessor.engine.design import Design, cached
 from varaccessor.engine.task import Batch
 from varaccessor.stats import options
-from varaccessor.stats.estimator import Estimate, Estimator, Form, traces
+from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
 from varaccessor.stats.repeated.ties import summarise_ties
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
@@ -56,11 +56,11 @@ def _diagonal(untied: Design, reach: Floats) -> Floats:
     return pairs.intercept_form(untied, reach).diagonal
 
 
-def _form(design: Design, reach: Floats) -> Form:
+def _form(design: Design, reach: Floats) -> QuadraticForm:
     """The rows at two x share that pair's weight equally, and rows at one x have none."""
     untied, counts = design.untied, np.diff(design.ties)
     weights = pairs.intercept_weights(untied, reach, False)
     flat, curved = untied.to_rows(weights.flat), untied.to_rows(weights.curved)
     partners, squares, fourths = pairs.row_moments(untied, reach, 1 / counts)
     off = (flat**2 * partners - 2 * flat * curved * squares + curved**2 * fourths) / (4 * counts)
-    return Form(np.repeat(_diagonal(untied, reach) / counts, counts), untied.total(off))
+    return QuadraticForm(np.repeat(_diagonal(untied, reach) / counts, counts), untied.total(off))

@@ -1,14 +1,14 @@
 """The variance among the values at the same x, Dai 2.1 and 5.1."""
 
+from functools import partial
+
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch, Precondition
-from varaccessor.stats.estimator import Estimate, Estimator, Form, traces
+from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
 from varaccessor.stats.repeated.ties import summarise_ties
-
-_TOO_FEW = "Too few points: sample_variance needs at least 2 observations."
 
 
 def sample_variance() -> Estimator:
@@ -17,12 +17,10 @@ def sample_variance() -> Estimator:
         "Name the repeats with group=, or use gsj or tong_wang."
     )
     preconditions = (
-        Precondition(_has_two_rows, _TOO_FEW),
+        enough_rows("sample_variance", 2),
         Precondition(_has_replicates, message, wrong_call=True, code="no_replicates"),
     )
-    return Estimator(
-        "sample_variance", _fit_within, preconditions, needs_replicates=True, shares_trend=True
-    )
+    return Estimator("sample_variance", _fit_within, preconditions, shares_trend=True)
 
 
 def within_variance(batch: Batch) -> Floats:
@@ -32,14 +30,20 @@ def within_variance(batch: Batch) -> Floats:
     return np.maximum(squares, 0.0) / (design.nobs - design.untied.nobs)[:, None]
 
 
-def within_form(design: Design) -> Form:
+def within_form(design: Design) -> QuadraticForm:
     counts, dof = np.diff(design.ties), (design.nobs - design.untied.nobs).astype(float)
     diagonal = np.repeat(1 - 1 / counts, counts) / np.repeat(dof, design.nobs)
-    return Form(diagonal, design.untied.total(1 - 1 / counts) / dof**2)
+    return QuadraticForm(diagonal, design.untied.total(1 - 1 / counts) / dof**2)
 
 
-def _has_two_rows(design: Design) -> Bools:
-    return design.nobs >= 2
+def enough_rows(method: str, minimum: int) -> Precondition:
+    """All the members together must have this many observations."""
+    message = f"Too few points: {method} needs at least {minimum} observations."
+    return Precondition(partial(_has_rows, minimum), message)
+
+
+def _has_rows(minimum: int, design: Design) -> Bools:
+    return design.nobs >= minimum
 
 
 def _has_replicates(design: Design) -> Bools:

@@ -7,14 +7,14 @@ import numpy as np
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Floats, Ints
+from varaccessor.checks.members_differ import DIFFER, are_alike, balanced_deviations
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached, offsets
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import block_lag_squares
 from varaccessor.stats import options
-from varaccessor.stats.estimator import Estimate, Estimator, Form, Read, traces
-from varaccessor.stats.repeated.shared_trend import DIFFER, are_alike, balanced_deviations
+from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, StripEstimate, traces
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
 from varaccessor.stats.scalar.gsj import SPACINGS
@@ -75,7 +75,7 @@ def _balanced_variance(batch: Batch, members: Ints, bandwidth: Floats) -> Floats
     return totals
 
 
-def sequence_form(merged: Design, members: Ints, bandwidth: Floats) -> Form:
+def sequence_form(merged: Design, members: Ints, bandwidth: Floats) -> QuadraticForm:
     if not members.any():
         return pairs.intercept_form(merged, pairs.reach_of(merged, bandwidth))
     bounds, weights = _lag_weights(merged, members, bandwidth)
@@ -90,10 +90,10 @@ def sequence_form(merged: Design, members: Ints, bandwidth: Floats) -> Form:
     count = merged.nobs[owner] - (np.arange(owner.size) - offsets(reach)[owner] + 1)
     off = np.bincount(owner, 2 * count * by_lag**2, reach.size).astype(float)
     if members.all():
-        return Form(diagonal, off)
+        return QuadraticForm(diagonal, off)
     pairwise = pairs.intercept_form(merged, pairs.reach_of(merged, bandwidth))
     diagonal = np.where(merged.to_rows(members > 0), diagonal, pairwise.diagonal)
-    return Form(diagonal, np.where(members > 0, off, pairwise.off))
+    return QuadraticForm(diagonal, np.where(members > 0, off, pairwise.off))
 
 
 @cached
@@ -122,7 +122,7 @@ def _fit_at(members: Ints, spacing: str, batch: Batch, bandwidth: Floats) -> Est
 
 def _read_strip(
     rule: Bandwidth, spacing: str, design: Design, strip: Cube, with_mean: bool
-) -> Read | None:
+) -> StripEstimate | None:
     """Balanced cells whose members are plainly alike, with no work between the two kernels."""
     members, merged, size = balanced_members(design, spacing), design.merged, design.x.size
     if with_mean or not members.all() or size > _DIRECT_ROWS:
@@ -142,7 +142,7 @@ def _read_strip(
         variance[:, part] = totals
     found = np.where(are_alike(design, sums) & (variance[0] > 0), variance[0], np.nan)
     nothing = np.full(found.size, np.nan)
-    return Read(within_range(found, strip), np.zeros(found.size, bool), nothing, DIFFER)
+    return StripEstimate(within_range(found, strip), np.zeros(found.size, bool), nothing, DIFFER)
 
 
 @cached

@@ -3,16 +3,13 @@
 import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.checks import members_differ
+from varaccessor.checks.members_differ import members_deviate, members_overlap
 from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch, Precondition
 from varaccessor.stats.estimator import Estimate, Estimator, Traces
+from varaccessor.stats.repeated.sample_variance import enough_rows
 from varaccessor.stats.repeated.sequencing import balanced_members
-from varaccessor.stats.repeated.shared_trend import (
-    OWN_LEVELS,
-    diagnose_shared_trend,
-    members_deviate,
-    members_overlap,
-)
 from varaccessor.stats.scalar.candidates import Candidates
 from varaccessor.stats.scalar.gsj import has_residuals
 from varaccessor.stats.scalar.residual_moments import heteroscedasticity, kurtosis
@@ -27,14 +24,10 @@ _NAMES = np.array([["gsj", "tong_wang"], ["gsj", "sequencing"], ["sample_varianc
 
 def auto() -> Estimator:
     preconditions = (
-        Precondition(_has_three_rows, "Too few points: estimate needs at least 3 observations."),
+        enough_rows("estimate", 3),
         Precondition(_has_a_trend_to_follow, _SHORT_AND_DISJOINT),
     )
     return Estimator("auto", _fit, preconditions, takes_fields=True)
-
-
-def _has_three_rows(design: Design) -> Bools:
-    return design.nobs >= 3
 
 
 def _has_a_trend_to_follow(design: Design) -> Bools:
@@ -52,7 +45,7 @@ def _fit(batch: Batch) -> Estimate:
         if not apart.all():
             apart |= separable[:, None] & (members_deviate(batch) < tuning.POOLING_LEVEL)
         if not separable.all():
-            diagnose_shared_trend(batch.select(~separable), OWN_LEVELS)
+            members_differ.check(batch.select(~separable), members_differ.OWN_LEVELS)
     numbers, names = np.empty((4, *batch.shape)), np.empty(batch.shape, _NAMES.dtype)
     if not apart.all():
         merged = batch.merged

@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 
 from varaccessor._typing import Floats
+from varaccessor.checks.bandwidth import NO_NEIGHBOURS
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch
-from varaccessor.stats.estimator import Estimate, Estimator, Form, traces
+from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
-
-_NO_NEIGHBOURS = Finding(
-    "bandwidth", "No two points lie within the bandwidth of each other. Give a larger bandwidth."
-)
 
 
 def covariate_matched(*, bandwidth: Any = "cbrt") -> Estimator:
@@ -28,7 +24,7 @@ def covariate_matched(*, bandwidth: Any = "cbrt") -> Estimator:
 def _fit_at(batch: Batch, bandwidth: Floats) -> Estimate:
     weights, row_weights = _weights(batch.design, bandwidth)
     lonely = batch.design.total(row_weights) == 0
-    batch.report.fail(_NO_NEIGHBOURS, lonely)
+    batch.report.fail(NO_NEIGHBOURS, lonely)
     variance = np.maximum(pairs.pair_sums(batch, weights, row_weights), 0.0)
     variance[lonely] = np.nan
     used = np.add.reduceat(row_weights, batch.design.runs[:-1])[:, None] > 0
@@ -36,28 +32,28 @@ def _fit_at(batch: Batch, bandwidth: Floats) -> Estimate:
 
 
 @cached
-def _weights(design: Design, bandwidth: Floats) -> tuple[pairs.Weights, Floats]:
+def _weights(design: Design, bandwidth: Floats) -> tuple[pairs.PairWeights, Floats]:
     """The kernel, and what makes each row's weights sum to its share. A lone row has none."""
     reach = np.nan_to_num(bandwidth * pairs.step_of(design))
     scale = pairs.scale_of(reach)
     curved = np.where(reach > 0, (reach * scale) ** -2, 0.0)
-    weights = pairs.Weights(reach, scale, np.ones(reach.size), curved)
+    weights = pairs.PairWeights(reach, scale, np.ones(reach.size), curved)
     mass, _ = _kernel_sums(design, weights, np.ones(design.x.size))
     matched = mass > 1e-6
     rows = np.repeat(design.total(matched.astype(float)), design.nobs)
     return weights, np.where(matched, 1 / (mass * rows), 0.0)
 
 
-def _form(design: Design, bandwidth: Floats) -> Form:
+def _form(design: Design, bandwidth: Floats) -> QuadraticForm:
     """Off the diagonal, D holds −K(i, j)(ownᵢ + ownⱼ)/2."""
     weights, own = _weights(design, bandwidth)
     given, given_squared = _kernel_sums(design, weights, np.ones(own.size))
     received, received_squared = _kernel_sums(design, weights, own)
     off = design.total(own**2 * given_squared + own * received_squared) / 2
-    return Form((own * given + received) / 2, off)
+    return QuadraticForm((own * given + received) / 2, off)
 
 
-def _kernel_sums(design: Design, weights: pairs.Weights, own: Floats) -> tuple[Floats, Floats]:
+def _kernel_sums(design: Design, weights: pairs.PairWeights, own: Floats) -> tuple[Floats, Floats]:
     """For each row, Σ K·own and Σ K²·own over its partners."""
     mass, squares, fourths = pairs.row_moments(design, weights.reach, own)
     curved = design.to_rows(weights.curved)

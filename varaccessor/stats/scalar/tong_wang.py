@@ -6,22 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from varaccessor._typing import Bools, Floats
-from varaccessor.engine.finding import Finding
+from varaccessor._typing import Floats
+from varaccessor.checks.bandwidth import ONE_DISTANCE
 from varaccessor.engine.task import Batch
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, traces
-from varaccessor.stats.rounding import is_rounding
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
-from varaccessor.stats.scalar.gsj import SPACINGS, line_variance
+from varaccessor.stats.scalar.gsj import SPACINGS
 from varaccessor.stats.scalar.in_place import pairwise
-
-_ONE_DISTANCE = Finding(
-    "bandwidth",
-    "The pairs within the bandwidth all lie at one distance, so no line can be fitted to them. "
-    "Give a larger bandwidth.",
-)
 
 
 def tong_wang(*, bandwidth: Any = "cbrt", spacing: str = "actual", clip: bool = True) -> Estimator:
@@ -53,14 +46,8 @@ def fit_pairwise(
 
 def finish(fit: Estimate, batch: Batch, clip: bool) -> Estimate:
     """Explain any missing intercept, and clip a negative one."""
-    batch.report.fail(_ONE_DISTANCE, np.isnan(fit.variance))
+    batch.report.fail(ONE_DISTANCE, np.isnan(fit.variance))
     return replace(fit, variance=np.maximum(fit.variance, 0.0)) if clip else fit
-
-
-def is_overshot(fit: Estimate, batch: Batch) -> Bools:
-    """Where the intercept is not positive although there is noise beyond the rounding."""
-    low = fit.variance <= 0
-    return low & ~is_rounding(np.sqrt(line_variance(batch)), batch) if low.any() else low
 
 
 def _fit(rule: Bandwidth, spacing: str, clip: bool, batch: Batch) -> Estimate:

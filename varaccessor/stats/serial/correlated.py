@@ -5,38 +5,17 @@ from functools import partial
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
-from varaccessor.engine.finding import Finding
-from varaccessor.engine.report import FALSE_ALARM
+from varaccessor.checks import autoregression
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import VARIANCE
-from varaccessor.stats.rounding import is_rounding
-from varaccessor.stats.serial.order_check import misfit_pvalue
 from varaccessor.stats.serial.variogram import semivariances
+from varaccessor.stats.units import is_rounding
 
 MAX_ORDER = 20
 # The long lags run from one of these to three times it.
 _FIRST_LONG_LAGS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _DIED_OUT = 0.04
-_STILL_STRONG = 0.3
-
-_ANY_FORM = "estimate(noise='correlated')"
-_PERSISTENT = Finding(
-    "persistent",
-    "The correlation does not die out within the lags that the series allows, so the noise cannot "
-    f"be told from the trend and correlated() is unreliable. Use {_ANY_FORM}. If there is a cycle, "
-    "name it there with period=.",
-)
-_NO_MODEL = Finding(
-    "not_stationary",
-    "No stationary autoregression of this order fits the semivariances: the series is too smooth "
-    f"or too short for its lags. Use {_ANY_FORM}, which needs no order.",
-)
-_MISFIT = Finding(
-    "wrong_order",
-    "An autoregression of this order does not fit the variogram, so the variance may be far off. "
-    f"Use {_ANY_FORM}, which needs no order.",
-)
 
 
 def correlated(*, order: int = 1) -> Task:
@@ -66,10 +45,8 @@ def _compute(order: int, batch: Batch) -> Results:
         if not searching.any():
             break
         more, more_pairs, _ = semivariances(batch, len(pairs), 3 * first - len(pairs))
-        semivariance, pairs = (
-            np.concatenate([semivariance, more]),
-            np.concatenate([pairs, more_pairs]),
-        )
+        semivariance = np.concatenate([semivariance, more])
+        pairs = np.concatenate([pairs, more_pairs])
         covariance, waviness = _covariances(semivariance, pairs, first, order)
         coefficients, innovation, stationary = _yule_walker(covariance)
         remaining = _correlation_from(first, covariance, coefficients)
@@ -77,15 +54,9 @@ def _compute(order: int, batch: Batch) -> Results:
         best = np.where(searching & stationary, fitted, best)
         searching &= ~(stationary & (remaining < _DIED_OUT)) & (covariance[0] != 0)
 
-    (variance, innovation, remaining, waviness), coefficients = best[:4], best[4:]
+    (variance, innovation), coefficients = best[:2], best[4:]
     constant = is_rounding(np.sqrt(np.nan_to_num(semivariance).max(axis=0)), batch)
-    batch.report.fail(_NO_MODEL, np.isnan(variance) & ~constant)
-    # Bartlett's standard error of a long lag's correlation, as if the order were one.
-    chance = np.sqrt((2 * variance / innovation - 1) / design.nobs[:, None])
-    persists = (remaining > _STILL_STRONG) | (waviness > np.maximum(3 * chance, _STILL_STRONG))
-    batch.report.diagnose(_PERSISTENT, np.where(persists, FALSE_ALARM / 2, 1.0))
-    misfit = misfit_pvalue(batch, variance, coefficients)
-    batch.report.diagnose(_MISFIT, np.where(persists | constant, np.nan, misfit))
+    autoregression.check(batch, best, constant)
     long_run = innovation / (1 - coefficients.sum(axis=0)) ** 2
     return {
         "variance": np.where(constant, 0.0, variance),
@@ -109,9 +80,8 @@ def _covariances(
     slope = (weight * centred * long).sum(axis=0) / (weight * centred**2).sum(axis=0)
     variance = (weight * (long - slope * d)).sum(axis=0)
     covariance = variance - (semivariance - slope * squared)
-    waviness = np.sqrt(
-        (weight * np.nan_to_num(covariance[first - 1 :] / variance) ** 2).sum(axis=0)
-    )
+    left = np.nan_to_num(covariance[first - 1 :] / variance)
+    waviness = np.sqrt((weight * left**2).sum(axis=0))
     return np.concatenate([[variance], covariance[:order]]), waviness
 
 

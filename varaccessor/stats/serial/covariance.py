@@ -5,16 +5,13 @@ from itertools import pairwise
 import numpy as np
 
 from varaccessor._typing import Floats
-from varaccessor.engine.finding import Finding
+from varaccessor.checks import float_range
 from varaccessor.engine.task import Batch, Field, Results, Task
-from varaccessor.stats.rounding import is_rounding
 from varaccessor.stats.scalar.difference_sequence import applications
 from varaccessor.stats.scalar.gsj import line_residuals
+from varaccessor.stats.units import is_rounding
 
 _SAFE = 1e-250, 1e250
-_OUT_OF_RANGE = Finding(
-    "overflow", "The covariance is beyond the range of float64. Rescale the values."
-)
 
 
 def cov() -> Task:
@@ -39,7 +36,8 @@ def _cov(batch: Batch) -> Results:
         varies = np.einsum("sii->si", products) > 0
         products = products * units[:, :, None] * units[:, None, :]
         variances = np.einsum("sii->si", products)
-        batch.report.note(_OUT_OF_RANGE, varies & ((variances == 0) | np.isinf(variances)))
+        is_lost = varies & ((variances == 0) | np.isinf(variances))
+        batch.report.note(float_range.COVARIANCE, is_lost)
     return {"cov": products.swapaxes(0, 1)}
 
 

@@ -88,7 +88,7 @@ class Window:
             begin, size = begin + size, max(_BLOCK_ROWS, min(2 * widest, design.x.size // 8))
 
 
-class Steps(NamedTuple):
+class WindowSteps(NamedTuple):
     """What a window moves by: one row, or with several members the rows that they have at one x.
 
     A member's tied rows take a step each, so that one member behaves as no group at all.
@@ -104,10 +104,10 @@ class Steps(NamedTuple):
 
 
 @cached
-def steps_of(design: Design) -> Steps:
+def steps_of(design: Design) -> WindowSteps:
     numbers = np.arange(design.x.size + 1)
     if design.merge_order is None:
-        return Steps(design, numbers[:-1], numbers[:-1], numbers)
+        return WindowSteps(design, numbers[:-1], numbers[:-1], numbers)
     series = np.repeat(np.arange(design.n_series), design.nobs)
     place_in_tie = numbers[:-1] - np.repeat(design.ties[:-1], np.diff(design.ties))
     keys = (place_in_tie, design.x, series)
@@ -117,7 +117,7 @@ def steps_of(design: Design) -> Steps:
     of_row[rows] = np.repeat(np.arange(bounds.size - 1), np.diff(bounds))
     starts = np.searchsorted(bounds, design.starts)
     steps = design.take(rows[bounds[:-1]], runs=starts, series=np.arange(starts.size))
-    return Steps(steps, of_row, rows, bounds)
+    return WindowSteps(steps, of_row, rows, bounds)
 
 
 @cached

@@ -9,8 +9,8 @@ from varaccessor._typing import Bools, Floats
 from varaccessor.engine.design import Design, cached
 from varaccessor.engine.sites import Sites
 from varaccessor.engine.task import Precondition
-from varaccessor.stats.spatial.grid import Grid
-from varaccessor.stats.spatial.scattered import Scattered, neighbours_needed
+from varaccessor.stats.spatial.grid import GridStencil
+from varaccessor.stats.spatial.scattered import ScatteredStencil, neighbours_needed
 from varaccessor.stats.spatial.stencil import Stencil
 from varaccessor.stats.tuning import spatial as tuning
 
@@ -35,7 +35,7 @@ def stencils(design: Design) -> list[tuple[slice, Stencil]]:
 def _stencil(sites: Sites, x: Floats) -> Stencil | None:
     distinct = bool((x[1:] > x[:-1]).all())
     if distinct and sites.table is None and x.size == prod(sites.shape):
-        return Grid(list(sites.levels), None) if min(sites.shape) >= 3 else None
+        return GridStencil(list(sites.levels), None) if min(sites.shape) >= 3 else None
     codes = sites.codes(x)
     # A line of the lattice with no value is absent, as a missing row is from a series.
     used = [np.bincount(c, minlength=n) > 0 for c, n in zip(codes, sites.shape, strict=True)]
@@ -45,13 +45,15 @@ def _stencil(sites: Sites, x: Floats) -> Stencil | None:
     if distinct and prod(shape) <= _MOST_NODES_PER_POINT * x.size:
         places = [(np.cumsum(axis) - 1)[code] for axis, code in zip(used, codes, strict=True)]
         slots = None if x.size == prod(shape) else np.ravel_multi_index(places, shape)
-        grid = Grid([level[axis] for level, axis in zip(sites.levels, used, strict=True)], slots)
+        grid = GridStencil(
+            [level[axis] for level, axis in zip(sites.levels, used, strict=True)], slots
+        )
         if grid.count >= tuning.LEAST_WHOLE_WINDOWS * x.size:
             return grid
     if x.size <= neighbours_needed(len(shape)):
         return None
     positions = [level[code] for level, code in zip(sites.levels, codes, strict=True)]
-    return Scattered(positions, sites.sphere)
+    return ScatteredStencil(positions, sites.sphere)
 
 
 def _has_residuals(design: Design) -> Bools:

@@ -1,5 +1,6 @@
 """Second differences along every axis of a grid, in its windows of 3 × 3 or 3 × 3 × 3."""
 
+from collections.abc import Callable
 from functools import reduce
 from math import prod
 
@@ -10,10 +11,10 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
 from varaccessor.kernels import fields
 from varaccessor.stats.scalar.gsj import line_weights
-from varaccessor.stats.spatial.stencil import Pairs, Sums, flat_limit, sample
+from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, flat_limit, sample
 
 
-class Grid:
+class GridStencil:
     """``slots`` places each row in the lattice, in C order; None if the rows fill it."""
 
     cut = np.inf
@@ -37,15 +38,12 @@ class Grid:
 
     @cached_property
     def rows(self) -> Ints:
-        inside = np.arange(prod(self._shape)).reshape(self._shape)[
-            (slice(1, -1),) * len(self._shape)
-        ]
-        if self._slots is None:
-            return inside.ravel()
-        return np.searchsorted(self._slots, inside.ravel()[self._whole])
+        nodes = np.arange(prod(self._shape)).reshape(self._shape)
+        inside = nodes[(slice(1, -1),) * nodes.ndim].ravel()
+        return inside if self._slots is None else np.searchsorted(self._slots, inside[self._whole])
 
     @cached_property
-    def sums(self) -> Sums:
+    def sums(self) -> WeightSums:
         """The weights are products over the axes, so each sum filters the axes one by one."""
         whole = np.zeros(self._inner)
         whole.ravel()[slice(None) if self._whole is None else self._whole] = 1.0
@@ -54,10 +52,12 @@ class Grid:
             near = _spread(near, _correlations(weights) ** 2)[..., 2:-2]
             leverage = _spread(leverage, weights**2)
             fourths = np.tensordot((weights**4).sum(axis=0), fourths, 1)
-        return Sums(float(np.vdot(whole, near)), float(np.vdot(leverage, leverage)), float(fourths))
+        return WeightSums(
+            float(np.vdot(whole, near)), float(np.vdot(leverage, leverage)), float(fourths)
+        )
 
     @cached_property
-    def pairs(self) -> list[Pairs]:
+    def pairs(self) -> list[NeighbourPairs]:
         chosen, pairs = sample(self.count), []
         windows = chosen if self._whole is None else self._whole[chosen]
         # Each further axis doubles the squared correlations that a residual has with others.
@@ -70,7 +70,7 @@ class Grid:
                 second = np.minimum(np.searchsorted(self._whole, second), self.count - 1)
                 valid &= self._whole[second] == windows + step
             correlation = _correlations(weights)[3, place[valid]]
-            pairs.append(Pairs(chosen[valid], second[valid], correlation, overlap))
+            pairs.append(NeighbourPairs(chosen[valid], second[valid], correlation, overlap))
         return pairs
 
     def _whole_windows(self, slots: Ints) -> Bools:
@@ -80,8 +80,7 @@ class Grid:
             present = np.moveaxis(present[:-2] & present[1:-1] & present[2:], 0, -1)
         return present
 
-    def _scan(self, kernel: object, across: Floats, y: Floats) -> Floats:
-        assert callable(kernel)
+    def _scan(self, kernel: Callable[..., None], across: Floats, y: Floats) -> Floats:
         lattice = np.ascontiguousarray(y.T) if self._slots is None else self._filled(y)
         lattice = lattice.reshape(len(lattice), -1, self._shape[-1])
         lattice.flags.writeable = False  # so that the kernel compiles once

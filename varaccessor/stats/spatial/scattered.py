@@ -1,11 +1,13 @@
 """Each scattered point's distance from a quadratic surface through its nearest neighbours."""
 
+from typing import Any
+
 import numpy as np
 
 from varaccessor._lazy import cached_property, importing
 from varaccessor._typing import Floats, Ints
 from varaccessor.kernels import fields
-from varaccessor.stats.spatial.stencil import Pairs, Sums, flat_limit, sample
+from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, flat_limit, sample
 from varaccessor.stats.tuning import spatial as tuning
 
 _MOST_PAIR_CORRELATION = 0.9
@@ -16,7 +18,7 @@ def neighbours_needed(axes: int) -> int:
     return (axes + 1) * (axes + 2)
 
 
-class Scattered:
+class ScatteredStencil:
     def __init__(self, positions: list[Floats], sphere: tuple[int, int] | None) -> None:
         self._positions, self._sphere = positions, sphere
         self.count = positions[0].size
@@ -38,24 +40,24 @@ class Scattered:
         return misfits / flat_limit(size - np.arange(size))[ranks]
 
     @cached_property
-    def sums(self) -> Sums:
+    def sums(self) -> WeightSums:
         matrix = self._matrix(self.rows)
         # WᵀW has the norm of WWᵀ, and stays sparse even if many points share their neighbours.
-        gram = matrix.T @ matrix  # type: ignore[attr-defined]
-        fourths = (matrix.data**4).sum()  # type: ignore[attr-defined]
-        return Sums((gram.data**2).sum(), (gram.diagonal() ** 2).sum(), fourths)
+        gram = matrix.T @ matrix
+        fourths = (matrix.data**4).sum()
+        return WeightSums((gram.data**2).sum(), (gram.diagonal() ** 2).sum(), fourths)
 
     @cached_property
-    def pairs(self) -> list[Pairs]:
+    def pairs(self) -> list[NeighbourPairs]:
         first = sample(self.count)
         second = self._neighbours[first, 0]
-        correlation = (self._matrix(first) * self._matrix(second)).sum(axis=1)  # type: ignore[operator]
+        correlation = (self._matrix(first) * self._matrix(second)).sum(axis=1)
         # Two points that are very near have all but the same residual, of opposite sign.
         valid = np.abs(correlation) < _MOST_PAIR_CORRELATION
         overlap = 1 + first.size / self.count
-        return [Pairs(first[valid], second[valid], correlation[valid], overlap)]
+        return [NeighbourPairs(first[valid], second[valid], correlation[valid], overlap)]
 
-    def _matrix(self, rows: Ints) -> object:
+    def _matrix(self, rows: Ints) -> Any:
         """Some rows of the sparse matrix that turns values into residuals."""
         with importing:
             from scipy.sparse import csr_array

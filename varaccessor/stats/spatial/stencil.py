@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from varaccessor._lazy import importing
+from varaccessor._lazy import special
 from varaccessor._typing import Floats, Ints
 from varaccessor.stats.tuning import spatial as tuning
 
@@ -12,7 +12,7 @@ from varaccessor.stats.tuning import spatial as tuning
 _SAMPLED_PAIRS = 4096
 
 
-class Sums(NamedTuple):
+class WeightSums(NamedTuple):
     """Of the matrix W, with rows of unit norm, that turns values into residuals."""
 
     correlations: float
@@ -23,7 +23,7 @@ class Sums(NamedTuple):
     """The sum of the fourth powers of all the entries of W."""
 
 
-class Pairs(NamedTuple):
+class NeighbourPairs(NamedTuple):
     """A sample of neighbouring residuals in one direction."""
 
     first: Ints
@@ -47,10 +47,10 @@ class Stencil(Protocol):
         """The row at which each residual stands."""
 
     @property
-    def sums(self) -> Sums: ...
+    def sums(self) -> WeightSums: ...
 
     @property
-    def pairs(self) -> list[Pairs]: ...
+    def pairs(self) -> list[NeighbourPairs]: ...
 
     def residuals(self, y: Floats) -> Floats: ...
 
@@ -63,10 +63,7 @@ class Stencil(Protocol):
 
 def flat_limit(dof: Ints | int) -> Floats:
     """The sum of squares, in variances, below which a window counts as flat."""
-    with importing:
-        from scipy.special import chdtri
-
-    return chdtri(dof, 1 - tuning.FLAT_SHARE)
+    return special.chdtri(dof, 1 - tuning.FLAT_SHARE)
 
 
 def sample(count: int) -> Ints:
@@ -76,6 +73,5 @@ def sample(count: int) -> Ints:
         return np.arange(count)
     steps = np.arange(size)
     jitter = steps * 0.618033988749895
-    return ((steps + jitter - np.floor(jitter)) * (count // size)).astype(np.int64) + steps * (
-        count % size
-    ) // size
+    whole, rest = divmod(count, size)
+    return ((steps + jitter - np.floor(jitter)) * whole).astype(np.int64) + steps * rest // size

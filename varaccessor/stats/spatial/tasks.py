@@ -8,30 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from varaccessor._lazy import cached_property, importing
-from varaccessor._typing import Bools, Floats
+from varaccessor._lazy import cached_property
+from varaccessor._typing import Floats
+from varaccessor.checks.fields import check_edges, check_smoothing
+from varaccessor.checks.short_member import note_left_out
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.finding import Advice, Finding
-from varaccessor.engine.report import FALSE_ALARM
+from varaccessor.engine.finding import Advice
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import catalog, options
-from varaccessor.stats.diagnostics.call import Call
+from varaccessor.stats.call import Call
 from varaccessor.stats.estimator import Estimator
-from varaccessor.stats.inference.estimate import METHOD, RECORD
-from varaccessor.stats.inference.snr import SNR
+from varaccessor.stats.inference.intervals import chi2_limits
+from varaccessor.stats.inference.tasks import METHOD, RECORD, SNR
 from varaccessor.stats.outputs import VARIANCE
-from varaccessor.stats.repeated.short_members import note_left_out
-from varaccessor.stats.rounding import is_rounding
 from varaccessor.stats.scalar.residuals import RESIDUAL
 from varaccessor.stats.spatial.flat_windows import flat_mean_square
 from varaccessor.stats.spatial.geometry import ENOUGH_POINTS, stencils
-from varaccessor.stats.spatial.smoothing import diagnose_smoothing
 from varaccessor.stats.tuning import spatial as tuning
-from varaccessor.stats.units import in_safe_units
+from varaccessor.stats.units import in_safe_units, is_rounding
 
 _INTERVALS = ("adjusted", "chi2")
-_ROBUST = "method='robust'"
-_EDGES = Finding("edges", "Edges, texture or spikes clearly inflate the estimate.")
 
 
 def number(estimator: Estimator, spacing: str = "actual") -> Task:
@@ -42,8 +38,8 @@ def record(call: Call, method: str, settings: dict[str, Any], interval: str, lev
     estimator = _estimator(call, method, settings)
     options.one_of("interval", interval, _INTERVALS)
     advice = call.advice(method="robust")
-    spacing, tail = settings.get("spacing", "actual"), (1 - options.level(level)) / 2
-    compute = partial(_record, estimator.robust, spacing, interval == "adjusted", tail, advice)
+    spacing, level = settings.get("spacing", "actual"), options.level(level)
+    compute = partial(_record, estimator.robust, spacing, interval == "adjusted", level, advice)
     return _task(compute, RECORD, estimator)
 
 
@@ -64,7 +60,7 @@ def _estimator(call: Call, method: str, settings: dict[str, Any]) -> Estimator:
     if call.model.arguments:
         raise ValueError(
             f"{' and '.join(call.model.arguments)} describe a series along one axis. Name one as "
-            f"dim=, or leave them out. In a field, {_ROBUST} leaves out spikes and edges."
+            "dim=, or leave them out. In a field, method='robust' leaves out spikes and edges."
         )
     return estimator
 
@@ -75,33 +71,26 @@ def _task(compute: Any, fields: tuple[Field, ...], estimator: Estimator) -> Task
 
 
 @dataclass(frozen=True, eq=False)
-class _Noise:
+class _FieldResiduals:
     """The residuals of each member of one field, by column and residual."""
 
     batch: Batch
     members: list[Floats]
+    nobs: Floats
 
     @classmethod
-    def of(cls, batch: Batch, spacing: str = "actual") -> _Noise:
+    def of(cls, batch: Batch, spacing: str = "actual") -> _FieldResiduals:
         if spacing == "equal":
             batch = replace(batch, design=_evenly_spaced(batch.design))
         found = stencils(batch.design)
         members = [stencil.residuals(batch.y[rows]) for rows, stencil in found]
-        diagnose_smoothing(batch, [(r, s.pairs) for r, (_, s) in zip(members, found, strict=True)])
-        return cls(batch, members)
+        check_smoothing(batch, [(r, s.pairs) for r, (_, s) in zip(members, found, strict=True)])
+        used = np.isin(batch.design.runs[:-1], [rows.start for rows, _ in found])
+        return cls(batch, members, note_left_out(batch, used[:, None]).astype(float))
 
     @cached_property
     def count(self) -> int:
         return sum(member.shape[1] for member in self.members)
-
-    @cached_property
-    def used(self) -> Bools:
-        design = self.batch.design
-        return np.isin(design.runs[:-1], [rows.start for rows, _ in stencils(design)])[:, None]
-
-    @cached_property
-    def nobs(self) -> Floats:
-        return note_left_out(self.batch, self.used).astype(float)
 
     @cached_property
     def mean_square(self) -> Floats:
@@ -109,10 +98,8 @@ class _Noise:
 
     @cached_property
     def kurtosis(self) -> Floats:
-        fourths = sum(
-            (((r * r) / self.mean_square[:, None]) ** 2).sum(axis=1) for r in self.members
-        )
-        return np.nan_to_num(fourths / self.count, nan=3.0)
+        fourths = [((r * r / self.mean_square[:, None]) ** 2).sum(axis=1) for r in self.members]
+        return np.nan_to_num(np.sum(fourths, axis=0) / self.count, nan=3.0)
 
     @cached_property
     def flat(self) -> Floats:
@@ -129,9 +116,8 @@ class _Noise:
 
     def relative_variance(self, robust: bool, adjusted: bool) -> Floats:
         """Of the estimate, over σ⁴."""
-        correlations, leverages, fourths = np.sum(
-            [s.sums for _, s in stencils(self.batch.design)], 0
-        )
+        sums = [stencil.sums for _, stencil in stencils(self.batch.design)]
+        correlations, leverages, fourths = np.sum(sums, axis=0)
         normal = np.full(self.batch.shape[1], 2 * correlations / self.count**2)
         if robust:  # its windows are chosen by the estimate itself
             return normal * tuning.ROBUST_INFLATION * self.count / self.flat[1]
@@ -147,52 +133,41 @@ def _evenly_spaced(design: Design) -> Design:
 
 
 def _number(robust: bool, spacing: str, batch: Batch) -> Results:
-    noise = _Noise.of(batch, spacing)
+    noise = _FieldResiduals.of(batch, spacing)
     return {"variance": noise.variance(robust)[None], "nobs": noise.nobs}
 
 
 def _snr(robust: bool, advice: Advice, batch: Batch) -> Results:
-    noise = _Noise.of(batch)
-    note_left_out(batch, noise.used)
+    noise = _FieldResiduals.of(batch)
     if not robust:
-        _diagnose_edges(noise, advice)
+        check_edges(noise.kurtosis, noise.variance, batch.report, advice)
     sd = np.sqrt(noise.variance(robust)[None])
     return {"snr": np.where(is_rounding(sd, batch), np.nan, batch.y.mean(axis=0) / sd)}
 
 
 def _record(
-    robust: bool, spacing: str, adjusted: bool, tail: float, advice: Advice, batch: Batch
+    robust: bool, spacing: str, adjusted: bool, level: float, advice: Advice, batch: Batch
 ) -> Results:
-    with importing:
-        from scipy.special import gammaincinv
-
-    noise = _Noise.of(batch, spacing)
+    noise = _FieldResiduals.of(batch, spacing)
     variance, relative = noise.variance(robust)[None], noise.relative_variance(robust, adjusted)
     if not robust:
-        _diagnose_edges(noise, advice)
-    half = 1 / relative
+        check_edges(noise.kurtosis, noise.variance, batch.report, advice)
+    lower, upper = chi2_limits(2 / relative, level)
     return {
         "variance": variance,
         "sd": np.sqrt(variance),
         "stderr": variance * np.sqrt(relative),
-        "lower": variance * half / gammaincinv(half, 1 - tail),
-        "upper": variance * half / gammaincinv(half, tail),
-        "dof": 2 * half,
+        "lower": variance * lower,
+        "upper": variance * upper,
+        "dof": 2 / relative,
         "nobs": noise.nobs,
         "method": METHOD.labels.index("robust" if robust else "gsj"),
         "bandwidth": np.nan,
     }
 
 
-def _diagnose_edges(noise: _Noise, advice: Advice) -> None:
-    inflated = noise.kurtosis > tuning.EDGE_KURTOSIS
-    if inflated.any():
-        inflated &= noise.mean_square > tuning.INFLATED * noise.flat[0]
-    noise.batch.report.diagnose(_EDGES, np.where(inflated, FALSE_ALARM / 2, 1.0)[None], advice)
-
-
 def _residuals(batch: Batch) -> Results:
-    values, noise = np.full(batch.y.shape, np.nan), _Noise.of(batch)
+    values, noise = np.full(batch.y.shape, np.nan), _FieldResiduals.of(batch)
     for (rows, stencil), member in zip(stencils(batch.design), noise.members, strict=True):
         values[rows.start + stencil.rows] = member.T
     return {"residual": values, "nobs": noise.nobs}

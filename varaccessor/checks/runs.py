@@ -8,9 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
+from varaccessor.engine.design import Design, offsets
+from varaccessor.engine.sample import Regressors, SeriesBlock
 from varaccessor.engine.task import Batch
 
-MOST_RUNS = 32
+_MOST_RUNS = 32
+MAD = 0.6745
+"""The median of |z| for a standard normal z."""
 
 
 class Run(NamedTuple):
@@ -38,5 +42,16 @@ def runs_of(series: Batch) -> list[Run]:
         counts = np.diff(design.ties).astype(float)
         whole = Run(design.untied.x, np.add.reduceat(y, design.ties[:-1]) / counts, counts)
     bounds = list(pairwise([0, *np.cumsum(design.distinct)]))
-    longest = np.argsort(-design.distinct, kind="stable")[:MOST_RUNS]
+    longest = np.argsort(-design.distinct, kind="stable")[:_MOST_RUNS]
     return [whole.rows(slice(*bounds[run])) for run in longest]
+
+
+def as_block(series: list[Batch]) -> SeriesBlock:
+    """Such batches end to end, as the model takes them."""
+    designs, y = [one.design for one in series], np.concatenate([one.y[:, 0] for one in series])
+    runs = offsets(np.concatenate([design.run_sizes for design in designs]))
+    members = offsets(np.concatenate([design.members for design in designs]))
+    x, first = np.concatenate([design.x for design in designs]), designs[0]
+    design = Design(x, runs, members, first.grouped, first.days_per_unit, first.days_per_year)
+    no_terms = Regressors(slice(None), np.empty((y.size, 0)))
+    return SeriesBlock(design, y, no_terms, np.empty((len(series), 0)))

@@ -1,18 +1,23 @@
-"""The periods of a series' cycles: lines that stand out of its periodogram."""
+"""A cycle that the call does not name: a line that stands out of the periodogram.
+
+On a time axis a day, a week and a year are also tested directly.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from varaccessor._lazy import importing
+from varaccessor._lazy import special
 from varaccessor._typing import Floats
+from varaccessor.checks.runs import Run
 from varaccessor.engine.design import Design
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import FALSE_ALARM
-from varaccessor.stats.diagnostics.runs import Run
 from varaccessor.stats.tuning import diagnostics as tuning
 
-FEWEST_CYCLES = 4.5
+CYCLE = Finding("cycle", "The series has a cycle, which counts as noise unless period= names it.")
+_FEWEST_CYCLES = 4.5
 """With fewer, a wave is as well called a trend, unless the calendar says otherwise."""
 
 _LEAST_POINTS, _MOST_POINTS = 24, 2**14
@@ -21,31 +26,72 @@ _MOST_CYCLES = 30
 _PADDING = 4
 # In Fourier frequencies from a line. Hann's window keeps the line itself out of them.
 _NEIGHBOURS = np.arange(2, 22)
+_MOST_HARMONICS, _MOST_COSINES, _MOST_FITTED = 12, 24, 4096
+_PHASES = np.linspace(0, 1, 2049)
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-class Period(NamedTuple):
+class SpectralLine(NamedTuple):
     length: float
     tolerance: float = 1e-9
     """The relative error that the length may have."""
     pvalue: float = 0.0
 
 
-def find_periods(run: Run, design: Design) -> list[Period]:
-    """The strongest first, without the harmonics of the others."""
+def find_periods(run: Run, design: Design, named: tuple[float, ...]) -> list[SpectralLine]:
+    """The strongest first, without the harmonics of the others or of those already ``named``."""
     if run.x.size < _LEAST_POINTS or not np.ptp(run.y) > 0:
         return []
     calendar, span = _calendar(design), run.x[-1] - run.x[0]
     lines = [line for step, values in _views(run) for line in _lines(values, step)]
-    periods = [_snapped(line, [*calendar, _whole_steps(line, run.step)]) for _, line in lines]
+    periods = [_snapped(line, calendar, run.step) for _, line in lines]
     strongest = [periods[i] for i in np.argsort([-power for power, _ in lines], kind="stable")]
     expected = [p for p in calendar if span > 1.9 * p > 7 * run.step]
-    tested = [Period(p, pvalue=_calendar_pvalue(run, p)) for p in expected]
+    tested = [SpectralLine(p, pvalue=_calendar_pvalue(run, p)) for p in expected]
     known = [period for period in tested if period.pvalue < tuning.CALENDAR_LEVEL]
     clear = [period for period in (*known, *strongest) if period.pvalue < FALSE_ALARM]
-    return _fundamentals(clear, calendar) or strongest[:1]
+    found = _fundamentals(clear, calendar) or strongest[:1]
+    return [p for p in found if not any(_is_harmonic(p, SpectralLine(length)) for length in named)]
 
 
-def is_harmonic(short: Period, long: Period) -> bool:
+def fit_cycles(run: Run, found: list[SpectralLine], at: Floats) -> tuple[list[Floats], list[float]]:
+    """Each cycle's values ``at`` some x, and its variance over that of the residuals.
+
+    The harmonics are fitted beside a slow trend. Those that could be noise are left out.
+    """
+    step, periods = run.step, [period.length for period in found]
+    if run.x.size > _MOST_FITTED:  # every kth row could beat with a period
+        run = run.rows(np.sort(np.arange(_MOST_FITTED) * _GOLDEN % 1 * run.x.size).astype(int))
+    x, unit = run.x, np.ptp(run.y) or 1.0
+    most = min(_MOST_HARMONICS, max(x.size // (6 * len(periods)), 1))
+    counts = [int(np.clip(period / step / 2 + 0.01, 1, most)) for period in periods]
+    waves = [_harmonics(x / period, count) for period, count in zip(periods, counts, strict=True)]
+    position = (x - x[0]) / (x[-1] - x[0])
+    cosines = int(min((x[-1] - x[0]) / max(periods), _MOST_COSINES, x.size / 8))
+    trend = np.cos(np.pi * np.outer(position, np.arange(cosines + 1)))
+    columns = np.column_stack([np.hstack(waves).view(float), position, position**2, trend])
+    # The small ridge settles harmonics that two periods share, or that the grid cannot see.
+    gram = columns.T @ columns + 1e-9 * x.size * np.eye(columns.shape[1])
+    y = (run.y - run.y[0]) / unit
+    coefficients = np.linalg.solve(gram, y @ columns)
+    variance = ((y - columns @ coefficients) ** 2).sum() / max(x.size - len(gram), 1)
+    amplitudes = coefficients[: 2 * sum(counts)].view(complex).conj()
+    values, shares = [], []
+    for period, wave, own in zip(
+        periods, waves, np.split(amplitudes, np.cumsum(counts)[:-1]), strict=True
+    ):
+        own[1:] *= ((wave * own).real ** 2).sum(axis=0)[1:] > 4 * variance
+        shape = np.fft.irfft(np.append(0, own), _PHASES.size - 1) * (_PHASES.size // 2) * unit
+        values.append(np.interp(at / period % 1, _PHASES, np.append(shape, shape[0])))
+        shares.append((wave @ own).real.var() / variance)
+    return values, shares
+
+
+def _harmonics(phase: Floats, count: int) -> np.ndarray:
+    return np.cumprod(np.repeat(np.exp(2j * np.pi * phase)[:, None], count, axis=1), axis=1)
+
+
+def _is_harmonic(short: SpectralLine, long: SpectralLine) -> bool:
     """Whether a cycle of the longer period accounts for a line at the shorter, or just beside."""
     ratio = long.length / short.length
     # A cycle whose size changes has lines on both sides of each harmonic.
@@ -75,16 +121,18 @@ def _means(run: Run, count: int) -> tuple[float, Floats]:
     return float(step), np.interp(edges[:-1] + step / 2, x, y)
 
 
-def _lines(values: Floats, step: float) -> list[tuple[float, Period]]:
+def _lines(values: Floats, step: float) -> list[tuple[float, SpectralLine]]:
     """Each line's power, and its period."""
     n = values.size
     window: np.ndarray = np.hanning(n + 2)[1:-1]
     values = (values - values[0]) / np.ptp(values)
     if not np.isfinite(values).all():
         return []
-    power = np.abs(np.fft.fft(window * _residuals(values, legvander(_grid(n), 2)), _PADDING * n))
+    power = np.abs(
+        np.fft.fft(window * _residuals(values, legvander(np.linspace(-1, 1, n), 2)), _PADDING * n)
+    )
     power = (power / n) ** 2 + 1e-24
-    at = np.arange(int(FEWEST_CYCLES * _PADDING), power.size // 2 + 1)
+    at = np.arange(int(_FEWEST_CYCLES * _PADDING), power.size // 2 + 1)
     at = at[(power[at] > power[at - 1]) & (power[at] >= power[at + 1])]
     offsets = _PADDING * np.array([-_NEIGHBOURS, _NEIGHBOURS])[..., None]
     nearest = power[at + offsets[:, :3]].mean(axis=1).max(axis=0)
@@ -102,32 +150,23 @@ def _lines(values: Floats, step: float) -> list[tuple[float, Period]]:
     cycles = (at + (left - right) / (2 * (left - 2 * middle + right))) / _PADDING
     # Three standard errors of a frequency, and what the interpolation may add.
     tolerance = (2.2 / np.sqrt(height) + 0.01) / cycles
+    scaled = pvalue * FALSE_ALARM / tuning.LINE_LEVEL
+    seen = np.flatnonzero(pvalue < tuning.FAINT_LINE_LEVEL)
     return [
-        (
-            power[at[i]],
-            Period(n * step / cycles[i], tolerance[i], pvalue[i] * FALSE_ALARM / tuning.LINE_LEVEL),
-        )
-        for i in np.flatnonzero(pvalue < tuning.FAINT_LINE_LEVEL)
+        (power[at[i]], SpectralLine(n * step / cycles[i], tolerance[i], scaled[i])) for i in seen
     ]
 
 
-def _whole_steps(line: Period, step: float) -> float:
-    return round(line.length / step) * step
-
-
-def _snapped(line: Period, lengths: list[float]) -> Period:
-    """The first of the lengths that the line may stand for; else the line."""
-    for length in lengths:
+def _snapped(line: SpectralLine, calendar: list[float], step: float) -> SpectralLine:
+    """The line as a period of the calendar or a whole number of steps, if it is that near one."""
+    for length in (*calendar, round(line.length / step) * step):
         if abs(length / line.length - 1) <= line.tolerance:
-            return Period(length, line.tolerance / 10, line.pvalue)
+            return SpectralLine(length, line.tolerance / 10, line.pvalue)
     return line
 
 
 def _calendar_pvalue(run: Run, period: float) -> float:
     """An F test of two harmonics, under AR(1) noise. It needs fewer cycles than a search does."""
-    with importing:
-        from scipy.special import fdtrc
-
     run = run.rows(slice(np.searchsorted(run.x, run.x[0] + _MOST_CYCLES * period)))
     x, y = run.x, run.y
     if (bins := int(24 * (x[-1] - x[0]) / period)) < x.size // 2:
@@ -148,15 +187,16 @@ def _calendar_pvalue(run: Run, period: float) -> float:
         (_residuals(y, part) ** 2).sum() for part in (columns[:, : degree + 1], columns)
     )
     dof = y.size - columns.shape[1]
-    return float(fdtrc(2 * harmonics, dof, (without / (left + 1e-24) - 1) * dof / (2 * harmonics)))
+    ratio = (without / (left + 1e-24) - 1) * dof / (2 * harmonics)
+    return float(special.fdtrc(2 * harmonics, dof, ratio))
 
 
-def _fundamentals(lines: list[Period], calendar: list[float]) -> list[Period]:
-    def covers(long: Period, short: Period) -> bool:
+def _fundamentals(lines: list[SpectralLine], calendar: list[float]) -> list[SpectralLine]:
+    def covers(long: SpectralLine, short: SpectralLine) -> bool:
         # A day is the seventh harmonic of a week, but has harmonics of its own.
-        return is_harmonic(short, long) and (short.length not in calendar or long[0] == short[0])
+        return _is_harmonic(short, long) and (short.length not in calendar or long[0] == short[0])
 
-    kept: list[Period] = []
+    kept: list[SpectralLine] = []
     for line in lines:
         if not any(covers(period, line) for period in kept):
             harmonics = [p for p in kept if covers(line, p) and line.length < 6.5 * p.length]
@@ -166,13 +206,7 @@ def _fundamentals(lines: list[Period], calendar: list[float]) -> list[Period]:
     return kept[:_MOST_PERIODS]
 
 
-def _grid(n: int) -> Floats:
-    return np.linspace(-1, 1, n)
-
-
-def _ridged(gram: np.ndarray) -> np.ndarray:
-    return gram + 1e-12 * np.trace(gram) * np.eye(len(gram))
-
-
 def _residuals(values: Floats, columns: np.ndarray) -> np.ndarray:
-    return values - columns @ np.linalg.solve(_ridged(columns.T @ columns), values @ columns)
+    gram = columns.T @ columns
+    ridge = 1e-12 * np.trace(gram) * np.eye(len(gram))
+    return values - columns @ np.linalg.solve(gram + ridge, values @ columns)

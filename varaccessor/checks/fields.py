@@ -1,19 +1,32 @@
-"""A check for noise that was smoothed or regridded, of which differences see only a part."""
+"""A field whose differences are not its noise: it has edges, or it was smoothed or regridded."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from varaccessor._typing import Floats
-from varaccessor.engine.finding import Finding
+from varaccessor.engine.finding import Advice, Finding
+from varaccessor.engine.report import Report, verdict
 from varaccessor.engine.task import Batch
-from varaccessor.stats.spatial.stencil import Pairs
+from varaccessor.stats.spatial.stencil import NeighbourPairs
 from varaccessor.stats.tuning import spatial as tuning
 
+_EDGES = Finding("edges", "Edges, texture or spikes clearly inflate the estimate.")
 _THINNING = 4
 
 
-def diagnose_smoothing(batch: Batch, members: list[tuple[Floats, list[Pairs]]]) -> None:
+def check_edges(
+    kurtosis: Floats, variance: Callable[[bool], Floats], report: Report, advice: Advice
+) -> None:
+    """``variance(True)`` is the robust estimate, which costs more and is seldom needed."""
+    inflated = kurtosis > tuning.EDGE_KURTOSIS
+    if inflated.any():
+        inflated &= variance(False) > tuning.INFLATED * variance(True)
+    report.diagnose(_EDGES, verdict(inflated)[None], advice)
+
+
+def check_smoothing(batch: Batch, members: list[tuple[Floats, list[NeighbourPairs]]]) -> None:
     """``members`` holds each one's residuals, and its pairs in each direction."""
     assert batch.design.sites is not None
     directions = max(len(pairs) for _, pairs in members)
@@ -24,10 +37,17 @@ def diagnose_smoothing(batch: Batch, members: list[tuple[Floats, list[Pairs]]]) 
     excess, energy, variance = totals.swapaxes(0, 1)
     z = np.where(excess > tuning.SMOOTHED * energy, excess / np.sqrt(variance), 0.0).max(axis=0)
     pvalue = [min(directions * math.erfc(one / math.sqrt(2)) / 2, 1.0) for one in z]
-    batch.report.diagnose(_finding(batch.design.sites.names), np.array([pvalue]))
+    finding = Finding(
+        "smoothed_field",
+        "Neighbouring values are clearly more alike than independent noise allows. If the field "
+        "was smoothed or regridded, the estimate is far too low; if its own detail is that fine, "
+        "too high. Use the data from before that step, or points farther apart: on a grid, "
+        f".thin({dict.fromkeys(batch.design.sites.names, _THINNING)}).",
+    )
+    batch.report.diagnose(finding, np.array([pvalue]))
 
 
-def _excess(residuals: Floats, pairs: Pairs) -> Floats:
+def _excess(residuals: Floats, pairs: NeighbourPairs) -> Floats:
     """How much more the pairs' sums vary than their differences, their total, and its variance.
 
     Scaled for independent noise, the two vary alike whatever the noise's local size. So any weight
@@ -47,13 +67,3 @@ def _excess(residuals: Floats, pairs: Pairs) -> Floats:
     excess = weight * (together - apart)
     variance = pairs.overlap * (excess**2).sum(axis=1)
     return np.array([excess.sum(axis=1), (weight * energy).sum(axis=1), variance])
-
-
-def _finding(names: tuple[object, ...]) -> Finding:
-    return Finding(
-        "smoothed_field",
-        "Neighbouring values are clearly more alike than independent noise allows. If the field "
-        "was smoothed or regridded, the estimate is far too low; if its own detail is that fine, "
-        "too high. Use the data from before that step, or points farther apart: on a grid, "
-        f".thin({dict.fromkeys(names, _THINNING)}).",
-    )

@@ -1,10 +1,18 @@
-"""Whether the members of a group follow one trend."""
+"""Members of a group that do not follow one trend, in a method that gives them one.
+
+First their deviations are tested against independent noise, and then against correlated noise.
+For that, each member's deviations are averaged in blocks and expanded in cosines, and their power
+is pooled by octave. Correlated noise raises the slow octaves gradually. Own trends add to them
+abruptly, or by more than any noise can that forgets its past within the record.
+"""
 
 from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from varaccessor._lazy import importing
+from varaccessor._lazy import special
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, cached, offsets
 from varaccessor.engine.finding import Advice, Finding
@@ -12,13 +20,17 @@ from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import member_deviations
-from varaccessor.stats.repeated.lasting_differences import Blocks, lasting_pvalue
 from varaccessor.stats.scalar.difference_sequence import applications, run_positions
 from varaccessor.stats.scalar.gsj import line_residuals, line_variance
 from varaccessor.stats.scalar.residual_moments import heteroscedasticity
 from varaccessor.stats.tuning import scalar as tuning
 
 _NEARLY_ALL = 0.9
+# The first cosine of each octave: the offset, the tilt, and so on.
+_OCTAVES = np.array([0, 1, 2, 4, 8, 16, 32])
+_MOST_BLOCKS = _OCTAVES[-1]
+# Beside white noise: AR(1) whose memory is some share of the longest, with some white noise added.
+_MEMORIES, _WHITE = (grid.ravel() for grid in np.meshgrid(0.6 ** np.arange(9), [0, 0.25, 0.55]))
 
 DIFFER = Finding(
     "members_differ",
@@ -34,7 +46,25 @@ OWN_LEVELS = Advice.of(
 )
 
 
-def diagnose_shared_trend(batch: Batch, advice: Advice) -> None:
+class _RowBlocks(NamedTuple):
+    """Each run's rows in blocks of one size, and one more block for those that are left over."""
+
+    rows: Ints
+    """How many each run has."""
+    bounds: Ints
+    """Each run's boundaries among the blocks."""
+
+    @classmethod
+    def of(cls, rows: Ints) -> "_RowBlocks":
+        return cls(rows, offsets(_shape(rows)[0] + 1))
+
+    def holding(self, run: Ints, place: Ints) -> Ints:
+        """The block of a run's row, given its place among them."""
+        count, size = _shape(self.rows)
+        return self.bounds[run] + np.minimum(place // size[run], count[run])
+
+
+def check(batch: Batch, advice: Advice) -> None:
     if batch.design.merge_order is not None:
         batch.report.diagnose(DIFFER, _trends_differ(batch), advice)
 
@@ -96,11 +126,11 @@ def _deviation_counts(design: Design) -> tuple[Floats, Floats]:
 
 
 @cached
-def _blocks(design: Design) -> tuple[Blocks, Ints]:
+def _blocks(design: Design) -> tuple[_RowBlocks, Ints]:
     """The blocks of the rows at a shared x, and the block of each of those rows."""
     (shared, run_of_row), is_shared = _sharing(design), np.empty(design.x.size, bool)
     is_shared[design.merged_rows] = np.repeat(shared, np.diff(design.merged.ties))
-    blocks = Blocks.of(_deviation_counts(design)[0].astype(np.int64))
+    blocks = _RowBlocks.of(_deviation_counts(design)[0].astype(np.int64))
     place = np.cumsum(is_shared) - 1 - offsets(blocks.rows)[run_of_row]
     return blocks, blocks.holding(run_of_row, place)
 
@@ -121,19 +151,19 @@ def _lasting_deviations(batch: Batch) -> Floats:
     design = batch.design
     rows, dof = _deviation_counts(design)
     share = (dof / design.pool(rows))[:, None] / _unevenness(batch)
-    return lasting_pvalue(design, _blocks(design)[0], _deviation_sums(batch)[0], share)
+    return _lasting_pvalue(design, _blocks(design)[0], _deviation_sums(batch)[0], share)
 
 
 def _lasting_residuals(batch: Batch) -> Floats:
     """Among interleaved members, a row's neighbours stand in for the others' mean at its x."""
     design, run_of_row = batch.design, _sharing(batch.design)[1]
-    blocks = Blocks.of(design.run_sizes)
+    blocks = _RowBlocks.of(design.run_sizes)
     sums = np.zeros((blocks.bounds[-1], batch.shape[1]))
     holding = blocks.holding(run_of_row, run_positions(design))
     np.add.at(sums, holding[design.merged_rows], line_residuals(batch.merged))
     # Neighbouring residuals are correlated, which halves their degrees of freedom.
     share = (0.5 - 0.5 / design.members)[:, None] / heteroscedasticity(batch.merged)
-    return lasting_pvalue(design, blocks, sums, share)
+    return _lasting_pvalue(design, blocks, sums, share)
 
 
 def _unevenness(batch: Batch) -> Floats:
@@ -146,9 +176,6 @@ def _unevenness(batch: Batch) -> Floats:
 
 def _from_deviations(batch: Batch, least_share: float) -> Floats:
     """Deviations from the mean at each x should have no member offsets, and no autocorrelation."""
-    with importing:
-        from scipy.special import fdtrc, ndtr
-
     design, (by_block, (squares, products)) = batch.design, _deviation_sums(batch)
     rows, dof = (count[:, None] for count in _deviation_counts(design))
     totals = np.add.reduceat(by_block, _blocks(design)[0].bounds[:-1])
@@ -159,7 +186,7 @@ def _from_deviations(batch: Batch, least_share: float) -> Floats:
     offset_dof, successive = _member_counts(design)
     ratio = offset_share / offset_dof / (np.maximum(1 - offset_share, 0) / (dof - offset_dof))
     z = lag_one * np.sqrt(dof * successive / heteroscedasticity(batch.merged))
-    pvalue = 2 * np.fmin(fdtrc(offset_dof, dof - offset_dof, ratio), ndtr(-z))
+    pvalue = 2 * np.fmin(special.fdtrc(offset_dof, dof - offset_dof, ratio), special.ndtr(-z))
     return np.where(immaterial, 1.0, pvalue)
 
 
@@ -197,12 +224,93 @@ def are_alike(design: Design, sums: Floats) -> Bools:
 
 def _from_interleaving(batch: Batch, least_share: float) -> Floats:
     """With few x in common: mixing the members should make the series no rougher."""
-    with importing:
-        from scipy.special import ndtr
-
     mixed, own = line_variance(batch.merged), line_variance(batch)
     count = batch.design.pool(applications(batch.design, 2))[:, None]
     # Each logarithm has a variance near 4/count, and they have half of it in common.
     variance = 4 / count * heteroscedasticity(batch.merged)
-    pvalue = ndtr(-np.log(mixed / own) / np.sqrt(variance))
+    pvalue = special.ndtr(-np.log(mixed / own) / np.sqrt(variance))
     return np.where(1 - own / mixed <= least_share, 1.0, pvalue)
+
+
+def _lasting_pvalue(design: Design, blocks: _RowBlocks, sums: Floats, dof_share: Floats) -> Floats:
+    """A likelihood ratio test against AR(1) plus white noise, for each series and column.
+
+    ``sums`` holds the deviations' sum in each block, and ``dof_share`` what each counts for.
+    """
+    power, expected, cosines = _pooled_spectra(design, blocks, sums)
+    # With many members, any small misfit of the noise's form would be significant.
+    dof = 1 / (1 / (cosines * dof_share[:, None]) + 1 / tuning.MOST_OCTAVE_DOF)
+    ratio = np.where(cosines[:, None] > 0, power[:, None] / expected, 1.0)
+    ratio = np.maximum(ratio, 1e-12 * ratio.max(axis=2, keepdims=True))
+    weighted, logarithm = dof[:, None] * ratio, np.log(ratio)
+    # Slow noise beside white noise can mimic almost any trend, so it needs the most evidence.
+    penalty = _MEMORIES * (tuning.MEMORY_PENALTY + tuning.WHITE_PENALTY * _WHITE)
+    penalty = np.append(0, penalty)[:, None]
+
+    def misfit(free: int) -> tuple[Floats, Floats]:
+        """Each noise's deviance, if the first ``free`` octaves may lie above it; and its scale."""
+        scale = weighted[:, :, free:].sum(axis=2) / dof[:, None, free:].sum(axis=2)
+        relative = ratio / scale[:, :, None]
+        terms = dof[:, None] * (relative - 1 - logarithm + np.log(scale)[:, :, None])
+        terms[:, :, :free] *= relative[:, :, :free] < 1
+        # Members that were each centred have no offsets, which says nothing about the noise.
+        return terms[:, :, min(free, 1) :].sum(axis=2) + penalty, scale
+
+    without_offsets, scale = misfit(1)
+    null = np.where(ratio[:, :, 0] < scale, without_offsets, misfit(0)[0]).min(axis=1)
+    pvalue, longest = np.ones(null.shape), design.longest(blocks.rows)[:, None]
+    for free in range(1, _OCTAVES.size - 1):
+        gain = null - (without_offsets if free == 1 else misfit(free)[0]).min(axis=1)
+        # A trend is slow: the faster half of the cosines, and more in a long record, is noise.
+        is_slow = _OCTAVES[free] <= np.maximum(np.minimum(longest / 2, 4), longest / 6)
+        pvalue = np.fmin(pvalue, np.where(is_slow, special.chdtrc(free, np.maximum(gain, 0)), 1.0))
+    return pvalue
+
+
+def _shape(rows: Ints) -> tuple[Ints, Ints]:
+    """The number of whole blocks, and their size."""
+    size = np.maximum(-(-rows // _MOST_BLOCKS), 1)
+    return rows // size, size
+
+
+def _pooled_spectra(
+    design: Design, blocks: _RowBlocks, sums: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """For each series and octave: the power, what each noise would give, and the cosines in it."""
+    octaves, owner = _OCTAVES.size - 1, design.to_runs(np.arange(design.n_series))
+    power = np.zeros((owner.size, octaves, sums.shape[1]))
+    expected = np.zeros((design.n_series, _MEMORIES.size + 1, octaves))
+    cosines = np.zeros((design.n_series, octaves))
+    for rows in np.unique(blocks.rows[blocks.rows > 0]).tolist():
+        runs = np.flatnonzero(blocks.rows == rows)
+        basis, in_octave, spectra = _expansion(rows, tuning.LONGEST_MEMORY)
+        cosine_sums = basis @ sums[blocks.bounds[runs, None] + np.arange(len(basis))]
+        power[runs] = in_octave @ cosine_sums**2
+        series, count = np.unique(owner[runs], return_counts=True)
+        expected[series] += count[:, None, None] * spectra
+        cosines[series] += count[:, None] * in_octave.sum(axis=1)
+    return design.pool(power), expected[..., None], cosines[..., None]
+
+
+@lru_cache(maxsize=256)
+def _expansion(rows: int, longest_memory: float) -> tuple[Floats, Floats, Floats]:
+    """The cosines of a run's block sums, their octaves, and each noise's power in those."""
+    count, size = (int(part) for part in _shape(np.asarray(rows)))
+    k = np.arange(count)
+    basis = np.cos(np.pi * np.outer(k, k + 0.5) / count)
+    basis /= np.sqrt(size * (basis**2).sum(axis=1, keepdims=True))
+    in_octave = ((k >= _OCTAVES[:-1, None]) & (k < _OCTAVES[1:, None])).astype(float)
+    white = in_octave.sum(axis=1)
+    spectra = [white]
+    for memory, share in zip(longest_memory * rows * _MEMORIES, _WHITE, strict=True):
+        covariance = _block_covariances(np.exp(-1 / memory), size, count)[abs(k - k[:, None])]
+        slow = in_octave @ ((basis @ covariance) * basis).sum(axis=1)
+        spectra.append((1 - share) * slow + share * white)
+    return basis, in_octave, np.array(spectra)
+
+
+def _block_covariances(ar1: float, size: int, count: int) -> Floats:
+    """Of the sums of ``size`` values of AR(1) noise, at 0 to ``count`` − 1 blocks apart."""
+    total = (1 - ar1**size) / (1 - ar1)
+    own = size + 2 * ar1 * (size - total) / (1 - ar1)
+    return np.append(own, total**2 * ar1 ** (1 + size * np.arange(count - 1)))

@@ -1,8 +1,10 @@
-"""Whether a series is white noise about a smooth trend: a Bayes factor from its spectrum.
+"""Autocorrelated noise, in a call that assumes it to be independent.
 
-The series is cut into blocks, and each is expanded in orthonormal functions of rising frequency.
-White noise gives every coefficient the same variance, a trend raises the first ones steeply, and
-autocorrelation tilts them all. Whittle's likelihood is averaged over trends and over noises.
+About a fixed trend, the residuals' lag-one correlation tells. About a smooth one, the test is a
+Bayes factor from the spectrum. The series is cut into blocks, and each is expanded in orthonormal
+functions of rising frequency. White noise gives every coefficient the same variance, a trend
+raises the first ones steeply, and autocorrelation tilts them all. Whittle's likelihood is averaged
+over trends and over noises.
 """
 
 from collections.abc import Sequence
@@ -10,13 +12,28 @@ from functools import lru_cache
 
 import numpy as np
 
+from varaccessor._lazy import special
 from varaccessor._typing import Floats
+from varaccessor.checks.runs import Run
+from varaccessor.engine.design import Design
+from varaccessor.engine.finding import Evidence, Finding
 from varaccessor.engine.report import FALSE_ALARM
-from varaccessor.stats.diagnostics.runs import Run
+from varaccessor.stats.call import Call
 from varaccessor.stats.tuning import diagnostics as tuning
 
+AUTOCORRELATED = Finding(
+    "autocorrelation",
+    "The noise is clearly autocorrelated. This call assumes independent noise, so it misses a part "
+    "of the variance and overstates its own precision.",
+)
+_IN_RESIDUALS = Finding(
+    "autocorrelation",
+    "What this trend leaves is clearly autocorrelated, but the call assumes independent noise, so "
+    "it overstates its own precision.",
+)
 LEAST_POINTS = 16
 _MOST_POINTS = 2048
+_MATERIAL_CORRELATION = 0.1
 
 # A noise is (ar1, ar2, ma1, the share of white noise in it). Those of the null hypothesis bias an
 # estimate from differences by a tenth at most, which a long series could otherwise be told of.
@@ -29,6 +46,16 @@ _CORRELATED = [
     *[(*ar, 0, 0) for ar in ((0.98, -0.4), (1.4, -0.6), (0.3, -0.5), (0, 0.4))],
     *[(0, 0, ma, 0) for ma in (-0.7, 0.7)],
 ]
+
+
+def in_residuals(call: Call, design: Design, residuals: Floats) -> Evidence:
+    """Against positive correlation only, since fitting a mean leaves a negative one."""
+    products = residuals * np.roll(residuals, 1)
+    products[design.runs[:-1]] = 0.0
+    total = design.total(products)
+    pvalues = special.ndtr(-total / np.sqrt(design.total(products * products)))
+    pvalues = np.where(total > _MATERIAL_CORRELATION * design.total(residuals**2), pvalues, 1.0)
+    return Evidence(_IN_RESIDUALS, pvalues, call.advice(noise="correlated"))
 
 
 def autocorrelation_pvalue(runs: Sequence[Run]) -> float:

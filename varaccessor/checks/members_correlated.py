@@ -1,0 +1,158 @@
+"""Members of a group that move together, where no wider interval makes up for it."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from varaccessor._lazy import special
+from varaccessor._typing import Bools, Floats
+from varaccessor.checks.members_differ import members_overlap
+from varaccessor.engine.design import Design, cached
+from varaccessor.engine.finding import Advice, Evidence, Finding
+from varaccessor.engine.task import Batch
+from varaccessor.stats.call import Call
+from varaccessor.stats.model import ragged
+from varaccessor.stats.repeated.design_effect import design_effect
+from varaccessor.stats.repeated.sample_variance import within_variance
+from varaccessor.stats.repeated.ties import summarise_ties
+from varaccessor.stats.tuning import scalar as tuning
+
+if TYPE_CHECKING:
+    from varaccessor.stats.model.state import State
+
+_TAKEN_FOR_TREND = Finding(
+    "shared_noise",
+    "The members of the group move together from one x to the next. This method takes what they "
+    "share for trend, and measures only the noise between them.",
+)
+_OWN_NOISE = Advice.of(
+    "For each member's whole noise, use estimate(method='gsj') with the same group=.", method="gsj"
+)
+_OVERCOUNTED = Finding(
+    "members_correlated",
+    "The members of the group move together, but this method counts them as independent evidence.",
+)
+_ALONG_X = Finding(
+    "members_interleaved",
+    "The members of the group lie at different x and yet move together, so the noise is correlated "
+    "along x and the estimate is probably too low.",
+)
+_AS_ONE_SERIES = Advice.of(
+    "Leave out group=, and use estimate(noise='correlated'), with period= if the members are the "
+    "phases of a cycle.",
+    group=None,
+    method=None,
+    noise="correlated",
+)
+_SHARED_SWINGS = Finding(
+    "shared_swings",
+    "The members rise and fall together about their own trends. That counts as noise here, though "
+    "it may be a signal that they share.",
+)
+
+
+def allow_for_common_noise(batch: Batch, shares_trend: Bools | bool) -> Floats:
+    """The factor on an estimate's variance. Warn where no wider interval would repair it."""
+    design, effect = batch.design, np.ones(batch.shape)
+    if design.merge_order is None:
+        return effect
+    if np.any(shares_trend):
+        pvalue = np.where(shares_trend, _common_noise_pvalue(batch), np.nan)
+        batch.report.diagnose(_TAKEN_FOR_TREND, pvalue, _OWN_NOISE)
+    if not np.all(shares_trend):
+        factor, pvalue = design_effect(batch)
+        effect = np.where(shares_trend, 1.0, factor)
+        unexamined = shares_trend | members_overlap(design)[:, None]
+        batch.report.diagnose(_ALONG_X, np.where(unexamined, np.nan, pvalue), _AS_ONE_SERIES)
+    return effect
+
+
+def check_independence(batch: Batch, advice: Advice) -> None:
+    """For a method that has no design effect."""
+    if batch.design.merge_order is not None:
+        batch.report.diagnose(_OVERCOUNTED, design_effect(batch)[1], advice)
+
+
+def shared_swings(call: Call, state: State) -> Evidence:
+    """From the products of different members' whitened errors at one x."""
+    design, residuals = state.design, state.unweighted.residuals
+    ties, bounds = design.merged.ties, design.merged.untied.starts
+    errors = residuals.studentized[design.merged_rows]
+    sums, squares = ragged.sums(errors, ties), ragged.sums(errors * errors, ties)
+    pairs = np.diff(ties) * (np.diff(ties) - 1.0)
+    products = ragged.sums(sums * sums - squares, bounds)
+    by_chance = 2 * ragged.sums(squares**2 - ragged.sums(errors**4, ties), bounds)
+    correlation = products / ragged.sums(pairs, bounds) / ragged.means(errors**2, design.starts)
+    # With many members the sum is as skewed as χ² on the number of x.
+    dof = ragged.sums(pairs > 0, bounds)
+    pvalues = special.chdtrc(dof, (dof + products / np.sqrt(by_chance) * np.sqrt(2 * dof)).clip(0))
+    # One trend would not do for members whose levels differ by much of their noise.
+    levels = ragged.means(state.sample.y, design.runs) / design.to_runs(state.unit)
+    levels -= design.to_runs(ragged.means(levels, design.series))
+    is_alike = 2.5 * ragged.means(levels**2, design.series) < residuals.mean_square.mean(axis=1)
+    is_untied = design.pool(design.distinct) == design.nobs
+    is_material = (correlation * (design.members - 1) > 0.25) & is_alike & is_untied
+    advice = call.advice(trend="shared", **dict.fromkeys(["period"] if call.model.periods else []))
+    return Evidence(_SHARED_SWINGS, np.where(is_material, pvalues, 1.0), advice)
+
+
+@cached
+def _common_noise_pvalue(batch: Batch) -> Floats:
+    """Whether the mean at each x is noisier than the spread about it explains; NaN if untestable.
+
+    Fourth differences of the means are free of a smooth trend. Their squares are capped, so that a
+    shared jump counts for little. A trend that they do still show is larger in second differences.
+    """
+    merged = batch.merged
+    design = merged.design
+    count, within_dof = design.distinct[:, None] - 4, (design.nobs - design.distinct)[:, None]
+    testable = (count > 0) & (within_dof > 0) & (batch.design.members > 1)[:, None]
+    if not testable.any():
+        return np.full(batch.shape, np.nan)
+    second, fourth = (_squared_differences(merged, order) for order in (2, 4))
+    means = design.untied
+    is_white = means.total(fourth) / count > tuning.WHITE_RATIO * means.total(second) / (count + 2)
+
+    cap, within = tuning.COMMON_NOISE_CAP, within_variance(merged)
+    mean, variance = _capped_moments(cap)
+    ratio = means.total(np.minimum(fourth, cap * means.to_rows(within))) / (count * mean * within)
+    # The squared autocorrelations of fourth differences sum to 2.63.
+    pvalue = special.fdtrc(
+        np.maximum(2 * mean**2 * count / (2.63 * variance), 1), within_dof, ratio
+    )
+    return np.where(testable, np.where(is_white, pvalue, 1.0), np.nan)
+
+
+def _capped_moments(cap: float) -> tuple[float, float]:
+    """The mean and the variance of min(χ²₁, cap)."""
+    beyond = math.erfc(math.sqrt(cap / 2))
+    edge = math.sqrt(2 * cap / math.pi) * math.exp(-cap / 2)
+    mean = 1 - beyond - edge + cap * beyond
+    return mean, 3 * (1 - beyond) - (cap + 3) * edge + cap**2 * beyond - mean**2
+
+
+def _squared_differences(merged: Batch, order: int) -> Floats:
+    """One for each distinct x, scaled to the variance of one value; zero where it does not fit."""
+    means = summarise_ties(merged).means
+    weights, fits = _divided_differences(merged.design, order)
+    here, differences = means[: fits.size], np.zeros(means.shape)
+    for k in range(1, order + 1):
+        differences[: fits.size] += weights[k, :, None] * (means[k : k + fits.size] - here)
+    differences[: fits.size][~fits] = 0.0
+    return differences**2
+
+
+@cached
+def _divided_differences(merged: Design, order: int) -> tuple[Floats, Bools]:
+    """The weights of ``order + 1`` successive means, and whether those lie in one series."""
+    untied = merged.untied
+    rows = np.arange(order + 1)[:, None] + np.arange(untied.x.size - order)
+    x = untied.x[rows]
+    x = (x - x[0]) / (x[-1] - x[0])
+    weights = 1 / np.array([np.delete(x[k] - x, k, axis=0).prod(axis=0) for k in range(order + 1)])
+    weights /= np.sqrt((weights**2 / np.diff(merged.ties)[rows]).sum(axis=0))
+    owner = untied.to_rows(np.arange(untied.n_series))
+    return weights, owner[rows[0]] == owner[rows[-1]]

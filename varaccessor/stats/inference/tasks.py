@@ -1,0 +1,175 @@
+"""Any estimator as a task: a number, a ratio to the mean, a record, or a row of a comparison."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from varaccessor._typing import Bools, Floats
+from varaccessor.checks import bandwidth, members_differ
+from varaccessor.checks.members_correlated import allow_for_common_noise
+from varaccessor.checks.members_differ import OTHER_CALL, OWN_TRENDS
+from varaccessor.checks.short_member import note_left_out
+from varaccessor.engine.cube import Cube
+from varaccessor.engine.design import Design
+from varaccessor.engine.finding import Advice
+from varaccessor.engine.report import Report
+from varaccessor.engine.run import eligible
+from varaccessor.engine.task import Batch, Field, Results, Task
+from varaccessor.stats import catalog
+from varaccessor.stats.estimator import Estimate, Estimator, StripReader
+from varaccessor.stats.inference.intervals import Interval
+from varaccessor.stats.outputs import LOWER, NOBS, UPPER, VARIANCE
+from varaccessor.stats.repeated.sample_variance import enough_rows
+from varaccessor.stats.units import in_safe_units, is_rounding
+
+SNR = Field("snr", "signal-to-noise ratio")
+BANDWIDTH = Field("bandwidth", "bandwidth in design points")
+# A record can also come from the model of the noise, which is no choice of ``method``.
+METHOD = Field("method", "method", labels=(*catalog.NAMES, "reml"))
+RECORD = (
+    VARIANCE,
+    Field("sd", "noise standard deviation", "y"),
+    Field("stderr", "standard error of the noise variance", "y2"),
+    LOWER,
+    UPPER,
+    Field("dof", "degrees of freedom"),
+    NOBS,
+    METHOD,
+    BANDWIDTH,
+)
+
+
+def number(estimator: Estimator) -> Task:
+    compute = partial(
+        in_safe_units, partial(_number, estimator), (VARIANCE,), robust=estimator.robust
+    )
+    return Task(
+        compute,
+        (VARIANCE,),
+        preconditions=estimator.preconditions,
+        choices=(BANDWIDTH,) if estimator.chooses_bandwidth else (),
+        in_place=partial(_number_in_place, estimator.in_place) if estimator.in_place else None,
+    )
+
+
+def snr(estimator: Estimator) -> Task:
+    compute = partial(in_safe_units, partial(_snr, estimator), (), robust=estimator.robust)
+    quick = partial(_snr_in_place, estimator.in_place) if estimator.in_place else None
+    return Task(
+        compute, (SNR,), preconditions=estimator.preconditions, in_place=quick, examines=True
+    )
+
+
+def record(estimator: Estimator, interval: str, confidence_level: float) -> Task:
+    fields = partial(_checked_record, Interval(estimator, interval, confidence_level))
+    compute = partial(in_safe_units, fields, RECORD, robust=estimator.robust)
+    return Task(compute, RECORD, preconditions=estimator.preconditions, wide_tiles=True)
+
+
+def comparison(methods: Sequence[str] | None, confidence_level: float, *, grouped: bool) -> Task:
+    names: Any = methods
+    if methods is None:
+        names = catalog.COMPARED_WITH_GROUP if grouped else catalog.COMPARED
+    elif isinstance(methods, str) or not np.iterable(methods):
+        names = [methods]
+    estimators = {one.name: one for one in (catalog.build(name, {}) for name in names)}
+    if not estimators:
+        raise ValueError(f"methods is empty. Choose from {', '.join(map(repr, catalog.NAMES))}.")
+    rows = [Interval(one, "adjusted", confidence_level, True) for one in estimators.values()]
+    fields = tuple(field for field in RECORD if field is not METHOD)
+    compute = partial(_compare, rows, methods is not None)
+    return Task(
+        compute, fields, "index", (enough_rows("compare", 2),), index=("method", tuple(estimators))
+    )
+
+
+def _checked_fit(estimator: Estimator, batch: Batch, advice: Advice) -> Estimate:
+    """``advice`` leads to gsj, which cures what the other methods warn of here."""
+    if estimator.shares_trend:
+        members_differ.check(batch, advice)
+    fit = estimator.fit(batch)
+    note_left_out(batch, fit.used)
+    if estimator.extrapolates:
+        bandwidth.check_clipped(fit.variance, batch, advice)
+    return fit
+
+
+def _number(estimator: Estimator, batch: Batch) -> Results:
+    fit = _checked_fit(estimator, batch, OTHER_CALL)
+    return {"variance": fit.variance, "bandwidth": fit.bandwidth}
+
+
+def _number_in_place(
+    read_strip: StripReader, design: Design, strip: Cube, report: Report
+) -> tuple[Floats, Bools] | None:
+    if (read := read_strip(design, strip, False)) is None:
+        return None
+    if read.ruled_out is not None:
+        report.diagnose(read.ruled_out, np.where(np.isnan(read.variance), np.nan, 1.0)[None])
+    return read.variance, read.empty
+
+
+def _snr(estimator: Estimator, batch: Batch) -> Results:
+    design = batch.design
+    fit = _checked_fit(estimator, batch, estimator.replaced_by("gsj", OWN_TRENDS))
+    mean, sd = design.total(batch.y) / design.nobs[:, None], np.sqrt(fit.variance)
+    return {"snr": np.where(is_rounding(sd, batch), np.nan, mean / sd)}
+
+
+def _snr_in_place(
+    read_strip: StripReader, design: Design, strip: Cube, _: Report
+) -> tuple[Floats, Bools] | None:
+    """Noise that may be mere rounding is left to the general path."""
+    if (read := read_strip(design, strip, True)) is None:
+        return None
+    sd = np.sqrt(read.variance)
+    some = strip.flat[strip.rows[[0, strip.rows.size // 3, -1], None] + strip.cells]
+    largest = 4 * np.maximum(np.abs(some.astype(float)).max(axis=0), np.abs(read.mean))
+    return np.where(sd > 2.5e-7 * largest, read.mean / sd, np.nan), read.empty
+
+
+def _checked_record(interval: Interval, batch: Batch) -> Results:
+    estimator = interval.estimator
+    if estimator.shares_trend:
+        members_differ.check(batch, estimator.replaced_by("gsj", OWN_TRENDS))
+    return _record(interval, batch)
+
+
+def _record(interval: Interval, batch: Batch) -> Results:
+    estimator = interval.estimator
+    fit = estimator.fit(batch)
+    method = np.asarray(estimator.name if fit.method is None else fit.method)
+    design_effect = allow_for_common_noise(batch, fit.shares_trend | estimator.shares_trend)
+    design_effect = design_effect / batch.dof_share
+    return {
+        "variance": fit.variance,
+        "sd": np.sqrt(fit.variance),
+        **interval.around(fit, batch.merged if estimator.shares_trend else batch, design_effect),
+        "nobs": note_left_out(batch, fit.used).astype(float),
+        "method": (method[..., None] == np.array(METHOD.labels)).argmax(axis=-1),
+        "bandwidth": np.asarray(fit.bandwidth),
+    }
+
+
+def _compare(rows: list[Interval], asked_for: bool, batch: Batch) -> Results:
+    """A default method that does not suit a series is NaN without comment."""
+    table = {field.name: np.full((len(rows), *batch.shape), np.nan) for field in RECORD}
+    if any(interval.estimator.shares_trend for interval in rows):
+        in_safe_units(_check_members, (), batch)
+    for position, interval in enumerate(rows):
+        estimator = interval.estimator
+        report = batch.report if asked_for else Report()
+        keep = eligible(estimator.preconditions, batch.design, report, batch.shape[1])
+        if keep.any():
+            compute = partial(_record, interval)
+            fields = in_safe_units(compute, RECORD, batch.select(keep), estimator.robust)
+            for name, values in fields.items():
+                table[name][position, keep] = values
+    return table
+
+
+def _check_members(batch: Batch) -> Results:
+    members_differ.check(batch, OTHER_CALL)
+    return {}
