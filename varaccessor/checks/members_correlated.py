@@ -95,7 +95,8 @@ def shared_swings(call: Call, state: State) -> Evidence:
     is_alike = 2.5 * ragged.means(levels**2, design.series) < residuals.mean_square.mean(axis=1)
     is_untied = design.pool(design.distinct) == design.nobs
     is_material = (correlation * (design.members - 1) > 0.25) & is_alike & is_untied
-    advice = call.advice(trend="shared", **dict.fromkeys(["period"] if call.model.periods else []))
+    without = dict.fromkeys(["period"] if call.model.periods else [])
+    advice = call.advice("Use {call}.", trend="shared", **without)
     return Evidence(_SHARED_SWINGS, np.where(is_material, pvalues, 1.0), advice)
 
 
