@@ -1,7 +1,5 @@
 """What an estimator of one variance provides, so that it gains intervals and comparisons."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -59,7 +57,7 @@ class StripEstimate(NamedTuple):
     """Known to hold no value at all."""
     mean: Floats
     ruled_out: Finding | None = None
-    """A doubt that does not hold for the cells that got a variance."""
+    """A check that the cells which got a variance are known to pass."""
 
 
 StripReader = Callable[[Design, Cube, bool], StripEstimate | None]

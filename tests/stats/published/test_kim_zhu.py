@@ -12,7 +12,7 @@ from tests import reference_curves as reference
 from tests.marks import ignoring_diagnostics
 from varaccessor import DiffvarWarning, datasets
 from varaccessor.engine.design import Design
-from varaccessor.stats.published.kim_zhu.trend import Regression, Shape
+from varaccessor.stats.published.kim_zhu.trend import TrendRegression, TrendShape
 
 
 def noise(shape, correlation=0.0, seed=0):
@@ -100,7 +100,7 @@ def test_restricted_likelihood_equals_the_dense_formula_across_gaps():
     def loss(rho):
         return reference.restricted_deviance(rho, x, y / scale, trend) - np.log(1 - rho**2)
 
-    fitted = Regression.of(Design.single(x), Shape(4, 3), y, scale).correlation()
+    fitted = TrendRegression(Design.single(x), TrendShape(4, 3), y, scale).correlation()
     assert fitted == pytest.approx(minimize_scalar(loss, bounds=(0, 0.99)).x, abs=1e-3)
 
 

@@ -1,7 +1,5 @@
 """Kim and Ogden (2016): the variance function as a cosine series of the squared differences."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Literal
 
@@ -9,18 +7,18 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval
 from scipy.fft import dct
 
-from varaccessor._typing import Bools, Floats, Ints
+from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
+from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import VARIANCE
-from varaccessor.stats.published.curve_tools import alike, count_or_rule, rescaled
+from varaccessor.stats.published.curve_tools import alike, at_most, count_or_rule, rescaled
 from varaccessor.stats.published.located_differences import TIE, LocatedDifferences, followed
 
 MAX_TERMS = 1000
 _MAX_CHOSEN_TERMS = 100
 _PRICE = 3.0
-"""What a term must gain, in units of its own variance. Mallows' 2 lets in too many."""
+"""The penalty of a term, in units of its coefficient's variance. Mallows' 2 lets in too many."""
 
 _TERMS = Field("terms", "cosine terms beside the constant")
 
@@ -33,10 +31,8 @@ def fourier_curve(*, terms: int | Literal["auto"] = "auto", smooth: bool = False
         options.distinct_points("the Fourier curve", 2, merged=True),
     ]
     if count:
-        message = partial(_too_many_terms, count, smooth)
-        preconditions.append(
-            Precondition(partial(_has_room, count, smooth), message, wrong_call=True)
-        )
+        misfit = f"terms={count} is out of range for these x. Give 'auto' or an integer from 0 to "
+        preconditions.append(at_most(partial(_most_terms, smooth), count, misfit + "{}."))
     compute = partial(_curves, count, smooth)
     return Task(compute, (VARIANCE,), "x", tuple(preconditions), (_TERMS,), one_series=True)
 
@@ -60,7 +56,7 @@ def _curves(terms: int | None, smooth: bool, batch: Batch) -> Results:
 
 
 def _cosine_coefficients(pairs: LocatedDifferences, squares: Floats) -> Floats:
-    """Of cos(jπt), where the i-th of m differences stands at t = (i − ½) / m."""
+    """(3.3) for the basis cos(jπt), where the i-th of m differences stands at t = (i − ½) / m."""
     means = pairs.totals(squares) / pairs.counts[:, None]
     coefficients = dct(np.repeat(means, np.diff(pairs.bounds), axis=0), axis=0) / pairs.size
     coefficients[0] /= 2
@@ -68,11 +64,11 @@ def _cosine_coefficients(pairs: LocatedDifferences, squares: Floats) -> Floats:
 
 
 def _choose_terms(pairs: LocatedDifferences, squares: Floats) -> Ints:
-    """Keep terms for as long as they pay, on the whole, for the noise that they bring."""
+    """The K that maximises Σ (φⱼ² − _PRICE·var φⱼ) over j = 1 … K."""
     most = min(_MAX_CHOSEN_TERMS, pairs.size // 8, pairs.sites.size - 1)
     if not most:
         return np.zeros(squares.shape[1], np.int64)
-    # Neighbouring squares share a point; squares two apart are independent.
+    # m·var φⱼ = var r + 2·cov(rᵢ, rᵢ₊₁), since only neighbouring squares share a point.
     apart = np.mean((squares[2:] - squares[:-2]) ** 2, axis=0) / 2
     adjacent = np.mean((squares[1:] - squares[:-1]) ** 2, axis=0) / 2
     long_run = apart + 2 * np.clip(apart - adjacent, apart / 4, apart / 2)
@@ -88,7 +84,7 @@ def _differences(design: Design, smooth: bool) -> LocatedDifferences:
     left = followed(design)
     if smooth:
         left = left[1:-1][left[2:] - left[:-2] == 2]
-    return LocatedDifferences.between(design, left, left + 1)
+    return LocatedDifferences(design, left, left + 1)
 
 
 def _rank(design: Design, pairs: LocatedDifferences, at: Floats) -> Floats:
@@ -99,10 +95,5 @@ def _rank(design: Design, pairs: LocatedDifferences, at: Floats) -> Floats:
     return np.interp(at, x, (below + up_to) / (2 * pairs.size))
 
 
-def _has_room(terms: int, smooth: bool, design: Design) -> Bools:
-    return np.array([terms < _differences(design, smooth).sites.size])
-
-
-def _too_many_terms(terms: int, smooth: bool, design: Design) -> str:
-    most = _differences(design, smooth).sites.size - 1
-    return f"terms={terms} is out of range for these x. Give 'auto' or an integer from 0 to {most}."
+def _most_terms(smooth: bool, design: Design) -> Ints:
+    return np.array([_differences(design, smooth).sites.size - 1])

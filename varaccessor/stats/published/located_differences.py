@@ -1,9 +1,5 @@
 """Pairs of rows within members, each standing at the midpoint of its two x."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import numpy as np
 
 from varaccessor._lazy import cached_property
@@ -14,37 +10,22 @@ TIE = 1e-13
 """Positions closer than this share of the range differ only by rounding."""
 
 
-@dataclass(frozen=True, eq=False)
 class LocatedDifferences:
-    """The pairs, member after member. Those with one midpoint share a *site*."""
+    """The pairs of rows ``left`` and ``right``, member after member.
 
-    left: Ints
-    right: Ints
-    order: Ints
-    """The pairs by ascending midpoint."""
-    bounds: Ints
-    """Each site's boundaries in ``order``."""
-    sites: Floats
-    spacing: float
-    """The usual distance between a member's neighbouring x."""
+    Their distinct midpoints are the ``sites``. ``order`` sorts the pairs by midpoint, and
+    ``bounds`` holds each site's boundaries in that order.
+    """
 
-    @classmethod
-    def between(cls, design: Design, left: Ints, right: Ints) -> LocatedDifferences:
+    def __init__(self, design: Design, left: Ints, right: Ints) -> None:
+        self.left, self.right, self.size = left, right, left.size
         midpoints = (design.x[left] + design.x[right]) / 2
-        order = np.argsort(midpoints, kind="stable")
-        midpoints = midpoints[order]
-        first_at_x = np.flatnonzero(np.diff(midpoints, prepend=-np.inf) > TIE * np.ptp(design.x))
-        bounds = np.append(first_at_x, left.size)
-        return cls(left, right, order, bounds, midpoints[first_at_x], _spacing(design))
-
-    @property
-    def size(self) -> int:
-        return self.left.size
-
-    @cached_property
-    def counts(self) -> Floats:
-        """Pairs at each site."""
-        return np.diff(self.bounds).astype(np.float64)
+        self.order = np.argsort(midpoints, kind="stable")
+        midpoints = midpoints[self.order]
+        firsts = np.flatnonzero(np.diff(midpoints, prepend=-np.inf) > TIE * np.ptp(design.x))
+        self.sites, self.bounds = midpoints[firsts], np.append(firsts, left.size)
+        self.counts = np.diff(self.bounds).astype(np.float64)
+        self.spacing = _spacing(design)
 
     @cached_property
     def site(self) -> Ints:
@@ -79,7 +60,7 @@ def steps(design: Design) -> Floats:
 
 @cached
 def _spacing(design: Design) -> float:
-    # Members that each stay at one x are spaced only from one another.
+    """The median step between a member's distinct x; if no member has two, between members."""
     for lengths in (steps(design), np.diff(np.unique(design.x))):
         if lengths.any():
             return float(np.median(lengths[lengths > 0]))

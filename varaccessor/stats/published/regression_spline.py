@@ -1,8 +1,5 @@
 """Least squares on B-splines with equally spaced knots, every member in one banded system."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -20,25 +17,17 @@ from varaccessor.kernels import banded_basis
 RIDGE = 1e-10
 
 
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """A matrix B with ``size`` columns whose row i holds ``weights[i]`` from ``first[i]`` on."""
+class SplineBasis:
+    """B-splines on [0, 1] for each run, as a matrix B with ``size`` columns.
 
-    first: Ints
-    weights: Floats
-    size: int
+    Its row i is 0 but for ``weights[i]``, which start in column ``first[i]``.
+    """
 
-    @classmethod
-    def splines(cls, unit: Floats, runs: Ints, intervals: Ints, order: int) -> Basis:
-        """For positions in [0, 1], a separate spline for each run."""
-        first, weights = np.empty(unit.size, np.int64), np.empty((unit.size, order))
-        banded_basis.place_splines(unit, runs, intervals, _pieces(order), first, weights)
-        return cls(first, weights, int(intervals.sum()) + intervals.size * (order - 1))
-
-    @classmethod
-    def of_members(cls, design: Design, intervals: Ints, order: int) -> Basis:
-        """A spline for each member, over that member's own range."""
-        return cls.splines(_unit_positions(design), design.runs, intervals, order)
+    def __init__(self, positions: Floats, runs: Ints, intervals: Ints, order: int) -> None:
+        first, weights = np.empty(positions.size, np.int64), np.empty((positions.size, order))
+        banded_basis.place_splines(positions, runs, intervals, _pieces(order), first, weights)
+        self.first, self.weights = first, weights
+        self.size = int(intervals.sum()) + intervals.size * (order - 1)
 
     def values(self, coefficients: Floats) -> Floats:
         values = np.zeros((self.first.size, coefficients.shape[1]))
@@ -61,7 +50,7 @@ class Basis:
         """The diagonal of the hat matrix, if no run has more than ``widest`` columns."""
         leverages = np.zeros(self.first.size)
         for phase in range(widest):
-            # Runs do not interact, so one solve finds a column of the inverse for each of them.
+            # BᵀB has a block for each run, so one solve finds a column of every block's inverse.
             chosen = np.zeros((self.size, 1))
             chosen[phase::widest] = 1.0
             leverages += (self.values(chosen) * self.values(self.solve(chosen)))[:, 0]
@@ -96,6 +85,7 @@ def _pieces(order: int) -> Floats:
 
 
 @cached
-def _unit_positions(design: Design) -> Floats:
+def member_positions(design: Design) -> Floats:
+    """x from 0 to 1 over each member's own range."""
     starts, spans = design.x[design.runs[:-1]], np.where(design.spans > 0, design.spans, 1.0)
-    return (design.x - np.repeat(starts, design.run_sizes)) / np.repeat(spans, design.run_sizes)
+    return (design.x - design.to_rows(starts)) / design.to_rows(spans)

@@ -1,7 +1,5 @@
 """Bandwidths that count design points: the fixed rules, and those that look at the data."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -103,7 +101,7 @@ def _fixed_and_widest(design: Design, rule: Bandwidth) -> tuple[Floats, Floats]:
 
 
 def _optimal(batch: Batch, replicated: bool) -> Floats:
-    """Dai (21)."""
+    """Dai (21): √(28·n / (m·(γ₄ − 1))), for m values at each of n x, and a kurtosis γ₄."""
     design = batch.design
     n = design.longest(design.distinct)
     m = design.nobs / design.pool(design.distinct) if replicated else 1.0

@@ -1,4 +1,4 @@
-"""Estimators of one batch in a row, from the least biased to the most efficient."""
+"""The estimators that ``auto`` chooses among, from the least biased to the most efficient."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -16,7 +16,7 @@ from varaccessor.stats.scalar.gsj import gsj_form
 from varaccessor.stats.scalar.residual_moments import residual_moments
 from varaccessor.stats.tuning import scalar as tuning
 
-# Past 64, a wider bandwidth lowers the variance by less than 2%. The last is only looked at.
+# Past 64, a wider bandwidth lowers the variance by less than 2%. 128 only bounds the bias of 64.
 _BANDWIDTHS = (2, 3, 4, 8, 16, 32, 64, 128)
 _PIECES = 32
 
@@ -26,7 +26,7 @@ class Candidates:
     """Every array has a first axis of candidates, and then broadcasts to series by columns.
 
     The first is ``sample_variance`` or ``gsj``; the others are least-squares intercepts. One that
-    a series is too short for is NaN. Its last one is there only to check the one before.
+    a series is too short for is NaN. Its widest is never chosen, and bounds the bias of the others.
     """
 
     variance: Floats

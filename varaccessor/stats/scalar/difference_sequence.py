@@ -19,6 +19,7 @@ def applications(design: Design, order: int) -> Ints:
 
 
 def from_sequence(name: str, sequence: tuple[float, ...]) -> Estimator:
+    # Weights that sum to 0 are fixed by the outer two: those of the steps back and ahead.
     stencil = (sequence[0] if len(sequence) == 3 else 0.0, sequence[-1])
     is_three_point = len(sequence) <= 3 and sequence[0] != 0 != sequence[-1]
     quick = partial(three_point, stencil) if is_three_point else None

@@ -3,8 +3,6 @@
 Each function gives a strip's variances, with NaN for the cells that it leaves to the general path.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -75,14 +73,14 @@ def _side_by_side(design: Design, strip: Cube) -> Iterator[tuple[np.ndarray, Int
 
 
 def within_range(variance: Floats, strip: Cube) -> Floats:
-    """Only float64 values have squares that can leave its range."""
+    """NaN where the squares may have overflowed or underflowed, as only float64 values can."""
     lowest = _SAFE[0] if strip.flat.dtype == float else 0.0
     return np.where((variance >= lowest) & (variance < _SAFE[1]), variance, np.nan)
 
 
 @cached
 def _weights(design: Design, stencil: tuple[float, float] | None) -> tuple[Floats, Floats, int]:
-    """Each row's weights and their count, which is 0 if a member is too short to have any."""
+    """Each row's two weights, and the count of residuals: 0 if some member has none."""
     before, after = np.zeros((2, design.x.size))
     order = 1 if stencil is not None and not stencil[0] else 2
     if stencil is None:

@@ -1,7 +1,5 @@
 """Weighted averages of (yᵢ − yⱼ)²/2 over the pairs of a run that lie within some reach."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -73,17 +71,14 @@ def intercept_and_runs(batch: Batch, reach: Floats, equal_members: bool) -> tupl
 def intercepts(batch: Batch, bandwidths: Floats) -> Floats:
     """``intercept`` at several small bandwidths. On a grid they share the sums at each lag."""
     design, width = batch.design, batch.y.shape[1]
-    if width <= _FEW_COLUMNS or not len(bandwidths) or not _is_grid(design):
+    is_wide = width > _FEW_COLUMNS and len(bandwidths)
+    if not is_wide or design.has_ties or not design.evenly_spaced.all():
         return np.array([intercept(batch, reach_of(design, b)) for b in bandwidths])
     weights, solvable = _lag_weights(design, bandwidths)
     sums = np.zeros((len(weights), weights.shape[2], width))
     lag_squares(batch.y, design.runs, sums)
     values = design.pool(np.einsum("rkl,rlc->rkc", weights, sums))
     return np.where(solvable[..., None], values, np.nan).swapaxes(0, 1)
-
-
-def _is_grid(design: Design) -> bool:
-    return not design.has_ties and bool(design.evenly_spaced.all())
 
 
 @cached
@@ -124,7 +119,7 @@ def form_by_rows(design: Design, reach: Floats) -> tuple[Callable[[slice], Float
 
 
 def _off_diagonal(design: Design, flat: Floats, curved: Floats, moments: Floats) -> Floats:
-    """Least-squares weights have Σw² = w(0)·Σw."""
+    """Σ Dᵢⱼ² over i ≠ j, which is Σw² / 2. Least-squares weights have Σw² = w(0)·Σw."""
     return design.pool(flat * (flat * moments[0] - curved * moments[1])) / 2
 
 
@@ -155,13 +150,14 @@ def strip_sums(
 
 
 def row_moments(design: Design, reach: Floats, own: Floats) -> Floats:
-    """For each row, the sums of 1 and the scaled d² and d⁴ over its partners, weighted by own."""
+    """For each row, Σ ownⱼ·(d·scale)ᵏ over the rows j at a distance d in reach; k = 0, 2, 4."""
     moments = np.empty((3, design.x.size))
     windows.row_moments(design.x, design.runs, reach, scale_of(reach), own, 0, moments)
     return moments
 
 
 def scale_of(reach: Floats) -> Floats:
+    """A power of 2 near 1 / reach, which keeps the fourth powers of distances in range."""
     return np.ldexp(1.0, -np.frexp(reach)[1])
 
 

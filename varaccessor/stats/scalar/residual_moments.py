@@ -12,12 +12,12 @@ from varaccessor.stats.scalar.difference_sequence import applications
 from varaccessor.stats.scalar.gsj import line_variance, line_weights
 from varaccessor.stats.tuning import scalar as tuning
 
-# No distribution has less than 1, where an interval would have no width.
+# A kurtosis is at least 1, and at 1 an interval would have no width.
 _LEAST_KURTOSIS = 1.2
 
 
 class ResidualMoments(NamedTuple):
-    """All but the first two are in units of the variance."""
+    """The count and mean square of the residuals, and then moments of residual / σ̂."""
 
     size: Floats
     variance: Floats
@@ -40,11 +40,13 @@ def residual_moments(batch: Batch) -> ResidualMoments:
 def kurtosis(batch: Batch) -> Floats:
     """The noise's kurtosis; 3 where there is nothing to estimate it from.
 
-    A residual mixes three errors, so it shows only Σc⁴ of their excess, where c are its weights.
+    A residual is Σ cᵢ·εᵢ over three errors, so its excess kurtosis is Σc⁴ times theirs.
     """
     moments = residual_moments(batch)
-    # Normal residuals have a sample kurtosis below 3, by more than independent ones would.
-    excess = (moments.fourth * (1 + 4 / moments.size) - 3) / _visible_share(batch.design)[:, None]
+    # 1 + 4/n corrects the downward bias of the sample kurtosis of normal residuals.
+    excess = (moments.fourth * (1 + 4 / moments.size) - 3) / _mean_fourth_powers(batch.design)[
+        :, None
+    ]
     light = moments.size / (moments.size + tuning.LIGHT_TAIL_ROWS)
     heavy = 1 + tuning.HEAVY_TAIL_INFLATION / np.sqrt(moments.size)
     excess = np.nan_to_num(np.where(excess < 0, light, heavy) * excess)
@@ -57,7 +59,7 @@ def heteroscedasticity(batch: Batch) -> Floats:
 
 
 @cached
-def _visible_share(design: Design) -> Floats:
+def _mean_fourth_powers(design: Design) -> Floats:
     before, after = line_weights(design)
     fourths = sum(design.total(np.square(np.square(w))) for w in (before, after, before + after))
     return fourths / design.pool(applications(design, 2))

@@ -31,7 +31,7 @@ def _fit(batch: Batch) -> Estimate:
     tied = (design.run_sizes - design.distinct)[:, None]
     dof = design.pool(trace - first + tied)
     fourth_powers = design.pool(trace - 11 / 6 * first + second - third / 6 + tied)
-    # The diagonal is nearly constant.
+    # The diagonal of D is nearly 1/n throughout, so its squares sum to about 1/n.
     traces = Traces(fourth_powers / dof**2, 1 / design.nobs[:, None])
     used = (design.distinct[:, None] >= 3) | (tied > 0)
     return Estimate(design.pool(between + within) / dof, lambda: traces, used=used)

@@ -1,42 +1,40 @@
 """Steps 1 to 3: generalised cross-validation on de-correlated deviances."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from varaccessor._typing import Floats
-from varaccessor.stats.published.kim_zhu.pilot import pilot, without_spikes
 from varaccessor.stats.published.kim_zhu.smoother import (
-    KernelSmoother,
     bandwidth_holding,
-    degree_of,
+    pilot,
+    smooth,
+    without_spikes,
 )
 from varaccessor.stats.published.located_differences import LocatedDifferences
 
 _MAX_CANDIDATES = 20
 _MAX_AR_ORDER = 12
 _LEVERAGE_PRICE = 1.4
-"""At 1, GCV now and then picks a far too narrow window, and is worse on the whole."""
+"""c in the score. At 1, GCV now and then picks a far too narrow window."""
 
 
 def choose_bandwidths(pairs: LocatedDifferences, squares: Floats, order: int, lag: int) -> Floats:
-    """The bandwidth with the least score, for each column."""
+    """For each column, the least Σξ² / (1 − c·mean leverage)², where ξ is (18)."""
     squares, _ = without_spikes(pairs, squares)
     totals = pairs.totals(squares)
     level = pilot(pairs, squares, pairs.sites)[pairs.site]
     level = np.maximum(level, 1e-3 * squares.mean(axis=0) + np.finfo(float).tiny)
-    # One correlation for all the bandwidths: one fitted to each would undo the whitening.
+    # One filter for all the bandwidths: a filter fitted to each would give all the same score.
     filters = _whitening_filters(squares / level - 1, min(lag + 1, _MAX_AR_ORDER, pairs.size // 4))
-    tried = candidates(pairs, order)
+    tried = _candidates(pairs, order)
     scores = np.empty((tried.size, squares.shape[1]))
     for row, bandwidth in enumerate(tried):
-        smoother = KernelSmoother.at(pairs, bandwidth, degree_of(order), pairs.sites)
-        deviances = (squares - smoother(totals)[pairs.site]) / level
+        curves, leverages = smooth(pairs, totals, bandwidth, order, pairs.sites)
+        deviances = (squares - curves[pairs.site]) / level
         whitened = deviances.copy()
         for back in range(1, len(filters)):
             whitened[back:] += filters[back] * deviances[:-back]
-        leverage = float(smoother.leverages @ pairs.counts) / pairs.size
+        leverage = float(leverages @ pairs.counts) / pairs.size
         price = min(_LEVERAGE_PRICE * leverage, 0.99)
         scores[row] = np.einsum("ij,ij->j", whitened, whitened) / (1 - price) ** 2
     # Of the scores that tie up to rounding, the first is the smoothest.
@@ -44,8 +42,8 @@ def choose_bandwidths(pairs: LocatedDifferences, squares: Floats, order: int, la
     return tried[np.argmax(scores <= scores.min(axis=0) + slack, axis=0)]
 
 
-def candidates(pairs: LocatedDifferences, order: int) -> Floats:
-    """From half the range down to windows of five differences for each order of the kernel."""
+def _candidates(pairs: LocatedDifferences, order: int) -> Floats:
+    """From half the range down to windows of 5·order differences."""
     widest = (pairs.sites[-1] - pairs.sites[0] + pairs.spacing) / 2
     narrowest = max(bandwidth_holding(pairs, 5 * order), pairs.spacing * order / 2)
     if narrowest >= widest:

@@ -1,7 +1,5 @@
 """Step 5: the correlation of the normalised series, from a model of its semivariogram."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 
@@ -10,11 +8,13 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gamma, kv
 
 from varaccessor._typing import Floats
-from varaccessor.stats.published.kim_zhu.grid import Grid
+from varaccessor.engine.design import Design
+from varaccessor.stats.published.kim_zhu.grid import LagGrid, lag_grid
+from varaccessor.stats.published.kim_zhu.trend import Detrended, TrendRegression
 
 _MAX_LAGS = 24
-Model = Callable[[Floats], Floats]
-"""1 − ρ, from the distance over the range."""
+Semivariogram = Callable[[Floats], Floats]
+"""1 − ρ as a function of distance / range."""
 
 
 def _linear(distance: Floats) -> Floats:
@@ -32,14 +32,30 @@ def _matern(smoothness: float, distance: Floats) -> Floats:
     return np.maximum(1 - correlation, 1e-12)
 
 
-MODELS: dict[str, tuple[Model, ...]] = {
+_MODELS: dict[str, tuple[Semivariogram, ...]] = {
     "spherical": (_spherical,),
     "matern": tuple(partial(_matern, nu) for nu in (0.25, 0.35, 0.5, 0.7, 1.0, 1.5, 2.5)),
     "linear": (_linear,),
 }
+CORRELATIONS = ("exponential", *_MODELS, "empirical")
 
 
-def empirical_correlation(places: Grid, series: Floats, lag: int) -> float:
+def correlations(design: Design, noise: Detrended, model: str, lag: int) -> Floats:
+    """Each column's lag-one correlation: at a lag h above 1, the h-th root of ρ(h)."""
+    found = np.zeros(len(noise.shapes))
+    for column in np.flatnonzero((noise.residuals * noise.scales).any(axis=0)):
+        y, scale = noise.residuals[:, column], noise.scales[:, column]
+        if model == "exponential":
+            found[column] = TrendRegression(design, noise.shapes[column], y, scale).correlation()
+            continue
+        at_lag = _empirical if model == "empirical" else partial(_fitted, model)
+        rho = at_lag(lag_grid(design), np.where(scale > 0, y / scale, np.nan), lag)
+        found[column] = rho if lag == 1 else np.maximum(rho, 0.0) ** (1 / lag)
+    # NaN means that no pair is left to show any correlation.
+    return np.clip(np.nan_to_num(found), -1 + 1e-12, 1 - 1e-12)
+
+
+def _empirical(places: LagGrid, series: Floats, lag: int) -> float:
     """1 − semivariance / variance; NaN marks the rows to leave out."""
     left, right = places.pairs(lag)
     products = series[left] * series[right]
@@ -47,7 +63,7 @@ def empirical_correlation(places: Grid, series: Floats, lag: int) -> float:
     return float(np.nansum(products) / np.nansum(squares))
 
 
-def fitted_correlation(name: str, places: Grid, series: Floats, lag: int) -> float:
+def _fitted(name: str, places: LagGrid, series: Floats, lag: int) -> float:
     """The correlation at ``lag`` of the model that is nearest to the sample's semivariogram."""
     farthest = max(places.longest // 2, 1)
     lags = np.unique(np.append(np.geomspace(1, farthest, _MAX_LAGS).round(), lag))
@@ -61,22 +77,22 @@ def fitted_correlation(name: str, places: Grid, series: Floats, lag: int) -> flo
         return np.nan
     lags, counts = lags[seen], counts[seen]
     shares = totals[seen] / counts / np.nanmean(series**2)
-    # Pairs that overlap repeat one another, so a lag is worth its count over its length.
-    fits = [_fit(model, lags, shares, counts / lags, places.longest) for model in MODELS[name]]
+    # Pairs that overlap are correlated, so the weight of a lag is its count / its length.
+    fits = [_fit(model, lags, shares, counts / lags, places.longest) for model in _MODELS[name]]
     _, model, reach = min(fits, key=lambda fit: fit[0])
     return float(1 - model(np.array([lag / reach]))[0])
 
 
 def _fit(
-    model: Model, lags: Floats, shares: Floats, weights: Floats, longest: int
-) -> tuple[float, Model, float]:
+    model: Semivariogram, lags: Floats, shares: Floats, weights: Floats, longest: int
+) -> tuple[float, Semivariogram, float]:
     """The misfit on a log scale at the best range, the model, and that range."""
 
     def misfit(log_reach: Floats) -> Floats:
         expected = model(lags / np.exp(log_reach)[..., None])
         return np.log(shares / expected) ** 2 @ weights / weights.sum()
 
-    # The bounded models have a kink at every lag, so look everywhere before closing in.
+    # The bounded models have a kink at every lag, so search a grid before refining.
     coarse = np.linspace(np.log(0.05), np.log(2 * longest), 60)
     best = int(misfit(coarse).argmin())
     bounds = coarse[max(best - 1, 0)], coarse[min(best + 1, coarse.size - 1)]

@@ -1,27 +1,26 @@
 """Which rows are differenced: those a whole lag apart on a grid with gaps, or just neighbours."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from varaccessor._typing import Ints
 from varaccessor.engine.design import Design, cached
-from varaccessor.stats.published.kim_zhu.order_filter import running_rank
+from varaccessor.stats.published.curve_tools import running_rank
 from varaccessor.stats.published.located_differences import LocatedDifferences, followed, steps
 
 JITTER = 0.25 + 1e-9
 """How far, in steps, the distance between neighbours may be from a whole number of steps."""
 LONG_GAP = 10 + 1e-9
-"""How many times the spacing around it a gap may be before a difference across it is trend."""
+"""A gap of over this many times the median step around it is not differenced across."""
 
 _APART = 2**31
 """Steps that stand for "not on one grid": more than any lag, and few enough to add up in int64."""
 
 
-@dataclass(frozen=True)
-class Grid:
+class LagGrid(NamedTuple):
+    """Rows on an equally spaced grid, of which some places may be empty."""
+
     slots: Ints
     """Each row's place in steps, ascending. Rows that must not be paired are very far apart."""
     irregular: float
@@ -36,10 +35,10 @@ class Grid:
 
 
 @cached
-def grid(design: Design) -> Grid:
+def lag_grid(design: Design) -> LagGrid:
     rows, lengths = followed(design), steps(design)
     if not lengths.any():
-        return Grid(np.arange(design.x.size) * _APART, 1.0, 0)
+        return LagGrid(np.arange(design.x.size) * _APART, 1.0, 0)
     # The lower quartile is a single step even when most of the values are missing.
     rough = np.quantile(lengths[lengths > 0], 0.25, method="lower")
     step = np.median(lengths[np.abs(lengths / rough - 1) < 0.41])
@@ -51,12 +50,12 @@ def grid(design: Design) -> Grid:
     tied = rows[lengths == 0]
     jumps[tied] = jumps[tied + 2] = _APART
     longest = int(min(np.rint(design.spans.max() / step), _APART - 1))
-    return Grid(jumps[:-1].cumsum(), 1 - float(regular.mean()), longest)
+    return LagGrid(jumps[:-1].cumsum(), 1 - float(regular.mean()), longest)
 
 
 @cached
 def lagged(design: Design, lag: int) -> LocatedDifferences:
-    return LocatedDifferences.between(design, *grid(design).pairs(lag))
+    return LocatedDifferences(design, *lag_grid(design).pairs(lag))
 
 
 @cached
@@ -67,4 +66,4 @@ def neighbours(design: Design) -> LocatedDifferences:
     if (apart := lengths[~keep]).size:
         keep[~keep] = apart <= LONG_GAP * running_rank(apart, 5, 11, "reflect")
     left = followed(design)[keep]
-    return LocatedDifferences.between(design, left, left + 1)
+    return LocatedDifferences(design, left, left + 1)

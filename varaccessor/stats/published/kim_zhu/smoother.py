@@ -1,90 +1,53 @@
 """Gasser–Müller smoothing of squared differences: a local polynomial, Epanechnikov weights."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
-from varaccessor._typing import Floats, Ints
-from varaccessor.stats.published.curve_tools import Bridge, stretches
-from varaccessor.stats.published.local_polynomial import Windows, fit_weights, weighted
+from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.stats.published.curve_tools import Bridge, running_rank, stretches
+from varaccessor.stats.published.local_polynomial import Windows
 from varaccessor.stats.published.located_differences import LocatedDifferences
 
 MIN_DIFFERENCES = 8
 FLOOR = 0.1
 """The least that a curve can be, as a share of the plain weighted mean in its window."""
+_SPIKE = 100.0
+"""A square this many times the sixth largest of the 41 around it is an outlier."""
 
 
-def degree_of(kernel_order: int) -> int:
-    """Order 2 fits lines: they equal local means inside the range, and correct them at its ends."""
-    return max(kernel_order - 2, 1)
+def smooth(
+    pairs: LocatedDifferences, totals: Floats, bandwidth: float, order: int, at: Floats
+) -> tuple[Floats, Floats]:
+    """The curve (5) from each site's sums of squares, and its leverages, which are 0 on a bridge.
 
-
-@dataclass(frozen=True)
-class KernelSmoother:
-    """The kernel at some points. It depends on x alone, so the columns of a tile share it."""
-
-    bridge: Bridge
-    windows: Windows
-    weights: Floats
-    """For each window, the equivalent kernel as a polynomial in v."""
-    mean_weights: Floats
-    """The same for a local mean."""
-    own_weights: Floats
-    """The weight of a difference that lies at the window's own point."""
-
-    @classmethod
-    def at(
-        cls, pairs: LocatedDifferences, bandwidth: float, degree: int, at: Floats
-    ) -> KernelSmoother:
-        margin = min(pairs.spacing, bandwidth) / 2
-        before, after = pairs.sites - margin, pairs.sites + margin
-        first, last = _covered(pairs, bandwidth)
-        bridge = Bridge.over(before[first], after[last], at)
-        # A gap wider than the bandwidth is an edge, like the ends of the series.
-        first, last = stretches(pairs.sites, bandwidth)
-        starts, ends = before[first], after[last]
-        stretch = np.searchsorted(starts, bridge.points, "right") - 1
-        start, end = starts[stretch], ends[stretch]
-        # Near an edge the window stops sliding and keeps its width, and the weights, which still
-        # peak at the point, stretch to its far end.
-        half_width = np.minimum(bandwidth, (end - start) / 2)
-        middle = np.clip(bridge.points, start + half_width, end - half_width)
-        windows = Windows.around(pairs.sites, middle, half_width, 1 - 1e-9)
-        v = (bridge.points - middle) / half_width
-        squared_radius = (1 + np.abs(v)) ** 2
-        kernel = np.column_stack([squared_radius - v**2, 2 * v, np.full(v.size, -1.0)])
-        kernel /= squared_radius[:, None]
-
-        sums = weighted(windows.moments(pairs.counts, 2 * degree + 3), kernel)
-        fit = fit_weights(sums, v, np.minimum(degree, (windows.high - windows.low) // 2))
-        weights = np.zeros((v.size, degree + 3))
-        for power in range(3):
-            weights[:, power : power + degree + 1] += kernel[:, power, None] * fit
-        own_weights = np.einsum("tk,tk->t", fit, np.vander(v, degree + 1, increasing=True))
-        return cls(bridge, windows, weights, kernel / sums[:, :1], own_weights)
-
-    def __call__(self, totals: Floats) -> Floats:
-        """The curve, from each site's sum of squares in each column."""
-        curves = np.empty((len(self.weights), totals.shape[1]))
-        for column, values in enumerate(totals.T):
-            moments = self.windows.moments(values, self.weights.shape[1])
-            mean = np.einsum("tk,tk->t", self.mean_weights, moments[:, :3])
-            curve = np.einsum("tk,tk->t", self.weights, moments)
-            curves[:, column] = np.maximum(curve, FLOOR * np.maximum(mean, 0.0))
-        return self.bridge(curves)
-
-    @property
-    def leverages(self) -> Floats:
-        """M(i, i) at each point that was asked for; zero on a bridge."""
-        return np.where(self.bridge.share == 0, self.own_weights[self.bridge.left], 0.0)
+    A kernel of order k is a local polynomial of degree k − 2. But order 2 fits lines, which equal
+    local means inside the range and correct them at its ends, and order 0 stands for plain means.
+    """
+    margin = min(pairs.spacing, bandwidth) / 2
+    before, after = pairs.sites - margin, pairs.sites + margin
+    first, last = _covered(pairs, bandwidth)
+    bridge = Bridge(before[first], after[last], at)
+    # A gap wider than the bandwidth is an edge, like the ends of the series.
+    first, last = stretches(pairs.sites, bandwidth)
+    stretch = np.searchsorted(before[first], bridge.points, "right") - 1
+    start, end = before[first][stretch], after[last][stretch]
+    # Near an edge the window stops sliding and keeps its width, so the point lies at v₀ ≠ 0 in it.
+    # K(v) = 1 − (v − v₀)² / (1 + |v₀|)² then peaks at the point, and is 0 at the far end.
+    half_width = np.minimum(bandwidth, (end - start) / 2)
+    middle = np.clip(bridge.points, start + half_width, end - half_width)
+    v0 = (bridge.points - middle) / half_width
+    squared_radius = (1 + np.abs(v0)) ** 2
+    kernel = np.column_stack([squared_radius - v0**2, 2 * v0, np.full(v0.size, -1.0)])
+    windows = Windows(pairs.sites, middle, half_width, kernel / squared_radius[:, None])
+    curves, means, own = windows.fit(pairs.counts, totals, v0, max(order - 2, 1) if order else 0)
+    leverages = np.where(bridge.share == 0, own[bridge.left], 0.0)
+    return bridge(np.maximum(curves, FLOOR * means)), leverages
 
 
 def _covered(pairs: LocatedDifferences, bandwidth: float) -> tuple[Ints, Ints]:
     """The first and last sites of each stretch in which the kernel is applied.
 
-    A polynomial would run wild in a hole of more than a quarter of the bandwidth, or on an island
+    A polynomial is unstable in a hole of more than a quarter of the bandwidth, or on an island
     of a few differences, so the curve bridges those.
     """
     hole = min(bandwidth, max(bandwidth / 4, 4 * pairs.spacing))
@@ -107,3 +70,30 @@ def bandwidth_holding(pairs: LocatedDifferences, count: int) -> float:
     while not is_wide_enough(pairs, bandwidth):
         bandwidth *= 2
     return bandwidth
+
+
+def pilot(pairs: LocatedDifferences, squares: Floats, at: Floats) -> Floats:
+    """A first curve, which is never negative: local means of about n^¾ differences."""
+    bandwidth = bandwidth_holding(pairs, max(40, round(pairs.size**0.75)))
+    return smooth(pairs, pairs.totals(squares), bandwidth, 0, at)[0]
+
+
+def without_spikes(pairs: LocatedDifferences, squares: Floats) -> tuple[Floats, Bools]:
+    """The squares with gross outliers put at the level around them, and which measure the noise.
+
+    Those are neither outliers nor in a stretch where y is constant.
+    """
+    width = min(41, 2 * pairs.size - 1)
+    level, stuck = np.empty_like(squares), np.empty(squares.shape, bool)
+    for column, ordered in enumerate(squares[pairs.order].T):
+        level[pairs.order, column] = around = running_rank(ordered, -6, width, "symmetric")
+        stuck[pairs.order, column] = (ordered == 0) & (minimum_filter1d(around, width) == 0)
+    # Rounded data seldom change, so the level can be 0. A usual change is no outlier there.
+    typical = np.where(level > 0, level, _median_change(squares))
+    spikes = squares > _SPIKE * typical
+    return np.where(spikes, typical, squares), ~spikes & ~stuck
+
+
+def _median_change(squares: Floats) -> Floats:
+    changes = (column[column > 0] for column in squares.T)
+    return np.array([np.median(change) if change.size else 0.0 for change in changes])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from varaccessor.stats.published.kim_zhu.order_filter import running_rank
+from varaccessor.stats.published.curve_tools import running_rank
 
 
 @pytest.mark.parametrize("size", range(2, 26))
