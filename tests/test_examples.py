@@ -26,6 +26,9 @@ def docstring_examples():
         if found.name.split(".")[1] in ("accessor", "datasets"):
             tests = doctest.DocTestFinder().find(importlib.import_module(found.name))
             yield from (test for test in tests if test.examples)
+    # Fit gives the package as its module, which hides it from that search.
+    tests = doctest.DocTestFinder().find(varaccessor.Fit, module=False, globs={})
+    yield from (test for test in tests if test.examples)
 
 
 @pytest.fixture(autouse=True)

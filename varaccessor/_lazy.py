@@ -44,6 +44,11 @@ special = _LazyModule("scipy.special")
 """``scipy.special``, imported when one of its functions is first used."""
 
 
+def lazy_modules(package: str, names: str) -> list[Any]:
+    """Stand-ins for modules of one of our packages. Each is imported when it is first used."""
+    return [_LazyModule(f"varaccessor.{package}.{name}") for name in names.split()]
+
+
 class cached_property(Generic[Value]):
     """``functools.cached_property`` without a lock, as it is from Python 3.12 on.
 

@@ -3,17 +3,17 @@
 from collections.abc import Hashable
 from typing import Any
 
+from varaccessor._lazy import importing
 from varaccessor._typing import Seed
 from varaccessor.accessor import questions
-from varaccessor.accessor.base import Base, Keys, Names, documented, with_durations
-from varaccessor.accessor.model import Arguments, for_method, noting
+from varaccessor.accessor.base import Base, Keys, Names
+from varaccessor.accessor.docstrings import documented
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
-from varaccessor.stats import dispatch
 
 
+@documented
 class Curves(Base):
-    @documented
     def variance_band(
         self,
         dim: Hashable = None,
@@ -45,17 +45,9 @@ class Curves(Base):
 
         Parameters
         ----------
-        {axes}
-        {model}
         method : {"calibrated", "bootstrap", "linear", "constant"}, default "calibrated"
             A penalised fit of log σ² with a simultaneous band; or one of Song and Yang's three
             spline bands, which cover less than their level in small samples.
-        {level}
-        {simultaneous}
-        {at}
-        {against}
-        {rng}
-        {progress}
         **options
             For Song and Yang's bands: ``knots`` and ``mean_knots`` (a count or ``"bic"``) and
             ``mean_order``; for ``"bootstrap"`` also ``order`` and ``n_resamples``.
@@ -77,15 +69,9 @@ class Curves(Base):
         >>> band.eval("lower < variance < upper").tolist()
         [True, True]
         """
-        request = Request(dim, group, by, value, at, progress)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("variance_band", request, model)
-        request = for_method(request, method, "calibrated")
-        settings = method, options, confidence_level, simultaneous, rng
-        question = questions.of_variance(dispatch.band, settings, against, confidence_level)
-        return self._run(*question(call, request))
+        settings = confidence_level, simultaneous, rng, against, at, method
+        return self._ask(locals(), questions.variance_band, *settings, **options)
 
-    @documented
     def variance_function(
         self,
         dim: Hashable = None,
@@ -110,8 +96,6 @@ class Curves(Base):
 
         Parameters
         ----------
-        {axes}
-        {model}
         method : str, default "penalized"
             ``"penalized"``: the centre of the calibrated band, always positive.
             ``"spline"``: Song and Yang's two-step spline. Takes ``order``, ``mean_order``,
@@ -123,9 +107,6 @@ class Curves(Base):
             (``"exponential"``, ``"spherical"``, ``"matern"``, ``"linear"``, ``"empirical"`` or a
             known lag-one value).
             ``"fourier"``: Kim and Ogden's cosine series. Takes ``terms`` and ``smooth``.
-        {at}
-        {against}
-        {progress}
         **options
             The method's own arguments.
 
@@ -142,16 +123,8 @@ class Curves(Base):
         >>> bool(curve.loc[1880] > curve.loc[1950])
         True
         """
-        request = Request(dim, group, by, value, at, progress)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("variance_function", request, model)
-        request = for_method(request, method, "penalized")
-        question = questions.of_variance(
-            dispatch.function, (method, with_durations(options)), against
-        )
-        return self._run(*question(call, request))
+        return self._ask(locals(), questions.variance_function, against, at, method, **options)
 
-    @documented
     def local_variogram(
         self,
         dim: Hashable = None,
@@ -172,7 +145,6 @@ class Curves(Base):
 
         Parameters
         ----------
-        {axes}
         lag : int, default 1
             In steps of the grid.
         bandwidth : float, timedelta or str, default "gcv"
@@ -180,8 +152,6 @@ class Curves(Base):
             cross-validation that allows for the correlation of the differences.
         kernel_order : {2, 4, 6}, default 4
             The order of the Gasser–Müller kernel.
-        {at}
-        {progress}
 
         Returns
         -------
@@ -199,11 +169,12 @@ class Curves(Base):
         >>> bool(curve.loc[1880] > curve.loc[1950])
         True
         """
-        build = dispatch.factory("published.kim_zhu.local_variogram")
+        with importing:
+            from varaccessor.stats.published.kim_zhu import local_variogram as build
+
         task = build(lag=lag, bandwidth=read_duration(bandwidth), kernel_order=kernel_order)
         return self._run(task, Request(dim, group, by, value, at, progress))
 
-    @documented
     def homoscedasticity_test(
         self,
         dim: Hashable = None,
@@ -231,14 +202,9 @@ class Curves(Base):
 
         Parameters
         ----------
-        {axes}
-        {model}
         method : {"score", "band"}, default "score"
             Neyman's adaptive smooth test on the absolute residuals; or Song and Yang's, whose
             p-value is the smallest α at which no constant fits within the bootstrap band.
-        {against}
-        {rng}
-        {progress}
         **options
             For ``"band"``, those of the bootstrap band: ``knots``, ``mean_knots``, ``order``,
             ``mean_order`` and ``n_resamples``.
@@ -254,15 +220,8 @@ class Curves(Base):
         >>> datasets.nile().diffvar.homoscedasticity_test(noise="correlated").index.tolist()
         ['statistic', 'pvalue', 'nobs']
         """
-        request = Request(dim, group, by, value, progress=progress)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("homoscedasticity_test", request, model)
-        request = for_method(request, method, "score")
-        return self._run(
-            dispatch.test(call, method, options, rng, against), noting(request, against=against)
-        )
+        return self._ask(locals(), questions.homoscedasticity_test, rng, against, method, **options)
 
-    @documented
     def standardize(
         self,
         dim: Hashable = None,
@@ -286,12 +245,6 @@ class Curves(Base):
         and still get their score. Where the trend has taken up much of the noise, the scores are
         scaled up to a spread of 0.95.
 
-        Parameters
-        ----------
-        {axes}
-        {model}
-        {progress}
-
         Returns
         -------
         Series, DataFrame, DataArray or Dataset
@@ -304,7 +257,4 @@ class Curves(Base):
         >>> round(float(z.std()), 1)
         1.0
         """
-        request = Request(dim, group, by, value, progress=progress)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("standardize", request, model)
-        return self._run(dispatch.standardize(call), request)
+        return self._ask(locals(), questions.standardize)

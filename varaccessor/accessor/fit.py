@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from varaccessor._lazy import importing
+from varaccessor._typing import Seed
 from varaccessor.accessor import questions
-from varaccessor.accessor.base import documented
-from varaccessor.accessor.questions import Question
-from varaccessor.accessor.readers import Readers, Record, Rows, Table
+from varaccessor.accessor.arguments import Given, requested
+from varaccessor.accessor.base import Base, Keys, Names
+from varaccessor.accessor.curves import Curves
+from varaccessor.accessor.docstrings import documented, like
+from varaccessor.accessor.inference import Inference
+from varaccessor.accessor.questions import Entry, Settings
 from varaccessor.accessor.summary import Summary
+from varaccessor.accessor.trend import Trend
 from varaccessor.engine.report import Report
 from varaccessor.labels.matching import seen
 from varaccessor.labels.request import Request
@@ -23,11 +28,22 @@ from varaccessor.labels.source import Source, check_kind, reporting
 from varaccessor.labels.xarray.tree import about_node, assemble, nodes, without_data
 from varaccessor.stats.call import Call
 
+# The types of the results, which diffvar(obj) fills in. A curve has the type of rows.
+if TYPE_CHECKING:
+    import typing_extensions
+
+    Record = typing_extensions.TypeVar("Record", covariant=True, default=Any)
+    Rows = typing_extensions.TypeVar("Rows", covariant=True, default=Any)
+    Table = typing_extensions.TypeVar("Table", covariant=True, default=Any)
+else:  # a default needs Python 3.13
+    Record, Rows, Table = map(TypeVar, ["Record", "Rows", "Table"])
+
 Part = tuple[Call, Source]
 """The fits of one object, or of one node of a tree."""
 
 
-class Fit(Readers[Record, Rows, Table]):
+@documented
+class Fit(Generic[Record, Rows, Table]):
     """One fit of every series, made by ``.diffvar.fit()``.
 
     Its methods read that fit and never search again. Later changes to the data do not reach it.
@@ -58,15 +74,220 @@ class Fit(Readers[Record, Rows, Table]):
                     results[path] = result(path, report)
         return results["."] if self._tree is None else assemble(self._tree, results)
 
-    def _read(self, question: Question, covariates: Any = None, **where: Any) -> Any:
+    def _ask(
+        self,
+        given: Given,
+        entry: Entry[Settings],
+        /,
+        *settings: Settings.args,
+        **options: Settings.kwargs,
+    ) -> Any:
+        """Answer one of ``questions`` from the kept fits."""
+
         def answer(path: str, report: Report) -> Any:
             call, source = self._parts[path]
-            task, request = question(call, replace(source.request, **where))
-            return source.answer(task, request, report, covariates)
+            question = entry(call, *settings, **options)
+            request = question.adapt(replace(source.request, **requested(given)))
+            return source.answer(question.task, request, report, given.get("covariates"))
 
         return self._each(self._parts, answer)
 
-    @documented
+    @like(Inference.estimate)
+    def estimate(self, *, confidence_level: float = 0.95) -> Record:
+        """The noise variance with a confidence interval, by restricted likelihood.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> noise = datasets.nile().diffvar.fit(breaks=[1899]).estimate()
+        >>> bool(noise["lower"] < 16000 < noise["upper"])
+        True
+        """
+        return self._ask(locals(), questions.reml_estimate, confidence_level)
+
+    @like(Trend.slope)
+    def slope(self, per: Any = None, *, confidence_level: float = 0.95) -> Record:
+        """The least-squares slope of the trend, with its interval and p-value.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
+        >>> bool(13 < fit.slope(per="10Y")["slope"] < 14)  # ppm a decade
+        True
+        """
+        return self._ask(locals(), questions.slope, per, confidence_level)
+
+    def coefficients(self, *, confidence_level: float = 0.95) -> Table:
+        """The effect of each covariate, and then the size of each step.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            ``estimate``, ``stderr``, ``lower``, ``upper`` and ``pvalue`` along ``term``.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> steps = datasets.nile().diffvar.fit(trend="constant", breaks=[1899]).coefficients()
+        >>> round(float(steps.loc["step at 1899", "estimate"]), -1)
+        -250.0
+        """
+        return self._ask(locals(), questions.coefficients, confidence_level)
+
+    @like(Trend.trend_band)
+    def trend_band(
+        self,
+        *,
+        confidence_level: float = 0.95,
+        simultaneous: bool = True,
+        at: Any = None,
+        rate: Any = None,
+        baseline: Any = None,
+        rng: Seed = 0,
+        progress: bool = True,
+    ) -> Table:
+        """The trend, with a band that holds the whole true trend.
+
+        Parameters
+        ----------
+        rng : int, numpy.random.Generator or None, default 0
+            It has no effect, since this band takes no random draws.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
+        >>> round(float(fit.trend_band(baseline="1960", at="2000-07")["trend"].iloc[0]), -1)
+        50.0
+        """
+        settings = confidence_level, simultaneous, rate, baseline, rng
+        return self._ask(locals(), questions.trend_band, *settings)
+
+    @like(Curves.variance_band)
+    def variance_band(
+        self,
+        *,
+        confidence_level: float = 0.95,
+        simultaneous: bool = True,
+        at: Any = None,
+        against: str | None = None,
+        rng: Seed = 0,
+        progress: bool = True,
+    ) -> Table:
+        """The noise variance along x, with a band that holds the whole true curve.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> band = datasets.nile().diffvar.fit(breaks=[1899]).variance_band(at=[1880, 1960])
+        >>> band.eval("lower < variance < upper").tolist()
+        [True, True]
+        """
+        settings = confidence_level, simultaneous, rng, against, at
+        return self._ask(locals(), questions.variance_band, *settings)
+
+    @like(Curves.variance_function)
+    def variance_function(
+        self, *, at: Any = None, against: str | None = None, progress: bool = True
+    ) -> Rows:
+        """The noise variance as a curve: the centre of ``variance_band``.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> datasets.nile().diffvar.fit(breaks=[1899]).variance_function(at="rows").size
+        100
+        """
+        return self._ask(locals(), questions.variance_function, against, at)
+
+    @like(Curves.homoscedasticity_test)
+    def homoscedasticity_test(
+        self, *, against: str | None = None, rng: Seed = 0, progress: bool = True
+    ) -> Record:
+        """Test whether the noise variance changes in any way that the model lacks.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> datasets.nile().diffvar.fit(breaks=[1899]).homoscedasticity_test().index.tolist()
+        ['statistic', 'pvalue', 'nobs']
+        """
+        return self._ask(locals(), questions.score_test, rng, against)
+
+    @like(Trend.detrend)
+    def fitted(self, part: str | None = None) -> Rows:
+        """The mean at each row, so that ``fitted() + detrend()`` is y.
+
+        Parameters
+        ----------
+        part : {"trend", "cycle", "covariates", "breaks"}, optional
+            One of the four parts that add up to the mean.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
+        >>> int(fit.fitted("cycle").loc["1990"].idxmax().month)
+        5
+        """
+        return self._ask(locals(), questions.fitted, part)
+
+    @like(Trend.detrend)
+    def detrend(self) -> Rows:
+        """y minus its mean: the trend, the cycle, the covariates and the steps.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> int(datasets.nile().diffvar.fit(breaks=[1899]).detrend().idxmin())
+        1913
+        """
+        return self._ask(locals(), questions.detrend)
+
+    @like(Curves.standardize)
+    def standardize(self) -> Rows:
+        """``detrend()`` in local standard deviations.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> round(float(datasets.nile().diffvar.fit(breaks=[1899]).standardize().std()))
+        1
+        """
+        return self._ask(locals(), questions.standardize)
+
+    @like(Trend.detrend)
+    def whiten(self) -> Rows:
+        """The one-step prediction errors: uncorrelated and of variance 1, if the model suits.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
+        >>> bool(abs(fit.whiten().autocorr()) < 0.1)
+        True
+        """
+        return self._ask(locals(), questions.whiten)
+
+    def outliers(self) -> Rows:
+        """``True`` where ``outliers="drop"`` left a reading out of the fit.
+
+        Returns
+        -------
+        Series, DataFrame, DataArray or Dataset
+            Booleans in the input's shape.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> flow = datasets.nile().astype(float)
+        >>> flow[1930] = 3000
+        >>> flow[flow.diffvar.fit(breaks=[1899], outliers="drop").outliers()].index.tolist()
+        [1930]
+        """
+        return self._ask(locals(), questions.outliers)
+
     def predict(self, at: Any, covariates: Any = None, *, confidence_level: float = 0.95) -> Table:
         """Where a new reading should fall, within the data or beyond it.
 
@@ -80,7 +301,6 @@ class Fit(Readers[Record, Rows, Table]):
         covariates : Series, DataFrame, DataArray, Dataset, mapping or array, optional
             The fit's covariates at those labels, by name or in order. In a mapping, one number
             serves every label.
-        {level}
 
         Returns
         -------
@@ -96,7 +316,7 @@ class Fit(Readers[Record, Rows, Table]):
         """
         if at is None:
             raise ValueError("predict() needs at=: labels of x, or 'rows' for the data's own.")
-        return self._read(questions.with_interval("predict", confidence_level), covariates, at=at)
+        return self._ask(locals(), questions.predict, confidence_level)
 
     def score(self, new: Any, covariates: Any = None) -> Rows:
         """Each new reading's distance from its prediction, in that prediction's ``sd``.
@@ -131,7 +351,7 @@ class Fit(Readers[Record, Rows, Table]):
 
         def scores(path: str, report: Report) -> Any:
             call, source = self._parts[path]
-            task = questions.task_of("predict", call, 0.95)
+            task = questions.predict(call, 0.95).task
             return source.score(task, source.request, report, objects[path], covariates)
 
         return self._each(objects, scores)
@@ -228,3 +448,44 @@ class Fit(Readers[Record, Rows, Table]):
     def _loaded(self, **options: Any) -> Fit[Record, Rows, Table]:
         parts = {path: (call, one.loaded(**options)) for path, (call, one) in self._parts.items()}
         return Fit(parts, self._tree)
+
+
+@documented
+class Fitting(Base):
+    def fit(
+        self,
+        dim: Hashable = None,
+        *,
+        group: Keys = None,
+        by: Keys = None,
+        value: Names = None,
+        noise: str = "correlated",
+        period: Any = None,
+        trend: Any = "smooth",
+        outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
+        progress: bool = True,
+    ) -> Fit:
+        """Fit the model once, to read any of its results and to judge new readings.
+
+        The fit warns once, when it is made, or of dask input when it is computed. A series that
+        cannot be fitted is NaN in every result.
+
+        Returns
+        -------
+        Fit
+            It prints a summary, and has ``coefficients``, ``predict``, ``score`` and more.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> fit = datasets.nile().diffvar.fit(breaks=[1899])
+        >>> fit.coefficients().index.tolist()
+        ['step at 1899']
+        >>> fit.predict([1971, 1972]).columns.tolist()
+        ['mean', 'sd', 'lower', 'upper']
+        """
+        call, request = self._bind("fit", locals())
+        return Fit({".": (call, self._keep(questions.fit(call).task, request))})

@@ -1,18 +1,19 @@
 """Estimates with intervals, side by side, and as a signal-to-noise ratio."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from varaccessor.accessor.base import Base, Keys, Names, documented, with_durations
-from varaccessor.accessor.model import Arguments, for_method, noting
+from varaccessor.accessor import questions
+from varaccessor.accessor.base import Base, Keys, Names
+from varaccessor.accessor.docstrings import documented
 from varaccessor.labels.request import Request
-from varaccessor.stats import dispatch
-from varaccessor.stats.inference import compare
-from varaccessor.stats.spatial import tasks as spatial
+from varaccessor.stats.inference.tasks import comparison
 
 
+@documented
 class Inference(Base):
-    @documented
     def estimate(
         self,
         dim: Names = None,
@@ -43,14 +44,11 @@ class Inference(Base):
 
         Parameters
         ----------
-        {axes}
-        {model}
         method : str, default "auto"
             ``"auto"``, or the name of any method that gives one variance, such as ``"gsj"``.
         interval : {"adjusted", "normal", "chi2", "conservative"}, default "adjusted"
             A scaled χ² that allows for the noise's kurtosis; Dai's large-sample interval; Box's
             scaled χ² for normal noise; or Altman and Paulson's bound, for ``gsj`` only.
-        {level}
         **options
             The method's own arguments, such as ``bandwidth``.
 
@@ -71,15 +69,9 @@ class Inference(Base):
         >>> after_the_drop["method"]
         'tong_wang'
         """
-        request = Request(dim, group, by, value, takes_field=True)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("estimate", request, model)
-        request = for_method(request, method, "auto")
-        build = spatial.record if request.is_field else dispatch.estimate
-        task = build(call, method, with_durations(options), interval, confidence_level)
-        return self._run(task, noting(request, confidence_level=confidence_level))
+        given = dict(locals(), takes_field=True)
+        return self._ask(given, questions.estimate, confidence_level, method, interval, **options)
 
-    @documented
     def compare(
         self,
         dim: Hashable = None,
@@ -98,12 +90,10 @@ class Inference(Base):
 
         Parameters
         ----------
-        {axes}
         methods : list of str, optional
             By default ``auto``, ``rice``, ``gsj``, ``hkt``, ``tong_wang``, ``covariate_matched``,
             ``smoothing_spline`` and ``robust``; with ``group``, also ``partitioning``,
             ``sample_variance`` and ``sequencing``. Each runs with its default options.
-        {level}
 
         Returns
         -------
@@ -119,10 +109,9 @@ class Inference(Base):
         rice     13999.0  67.0
         gsj      13206.0  51.0
         """
-        task = compare.comparison(methods, confidence_level, grouped=group is not None)
+        task = comparison(methods, confidence_level, grouped=group is not None)
         return self._run(task, Request(dim, group, by, value))
 
-    @documented
     def snr(
         self,
         dim: Names = None,
@@ -146,8 +135,6 @@ class Inference(Base):
 
         Parameters
         ----------
-        {axes}
-        {model}
         method : str, default "gsj"
             The estimator of the noise, as in ``estimate``.
 
@@ -162,8 +149,4 @@ class Inference(Base):
         >>> round(datasets.nile().diffvar.snr(noise="correlated"))
         6
         """
-        request = Request(dim, group, by, value, takes_field=True)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("snr", request, model)
-        request = for_method(request, method, "auto", "gsj")
-        return self._run((spatial.snr if request.is_field else dispatch.snr)(call, method), request)
+        return self._ask(dict(locals(), takes_field=True), questions.snr, method)

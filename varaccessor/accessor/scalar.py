@@ -1,14 +1,20 @@
-"""One variance for a series, each member of a group keeping its own trend."""
+"""One variance for a series, by an estimator that the user names."""
 
-from collections.abc import Hashable
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from varaccessor.accessor.base import Base, Keys, Names, documented
-from varaccessor.labels.duration import read_duration
+from varaccessor._typing import Seed
+from varaccessor.accessor.arguments import Given, requested, with_durations
+from varaccessor.accessor.base import Base, Keys, Names
+from varaccessor.accessor.docstrings import documented, like
 from varaccessor.labels.request import Request
-from varaccessor.stats.inference.number import number
+from varaccessor.stats.estimator import Estimator
+from varaccessor.stats.inference.tasks import number
+from varaccessor.stats.repeated import averaging, partitioning, sample_variance, sequencing
 from varaccessor.stats.scalar import (
     covariate_matched,
     fourier,
@@ -23,8 +29,8 @@ from varaccessor.stats.scalar import (
 from varaccessor.stats.spatial import tasks as spatial
 
 
+@documented
 class Scalar(Base):
-    @documented
     def rice(
         self,
         dim: Hashable = None,
@@ -38,13 +44,10 @@ class Scalar(Base):
         A steep trend inflates it. It uses only the order of x, so it depends on the order of rows
         that share an x.
 
-        Parameters
-        ----------
-        {axes}
-
         Returns
         -------
-        {number}
+        float, Series, DataFrame, DataArray or Dataset
+            One noise variance for each series, in the square of the data's units.
 
         References
         ----------
@@ -56,10 +59,9 @@ class Scalar(Base):
         >>> round(datasets.nile().diffvar.rice(), 1)
         13998.8
         """
-        estimator = rice.rice()
-        return self._run(number(estimator), Request(dim, group, by, value))
+        return self._variance(rice.rice, locals())
 
-    @documented
+    @like(rice)
     def gsj(
         self,
         dim: Names = None,
@@ -76,15 +78,6 @@ class Scalar(Base):
         order of rows that share an x. On a grid the residual is the second difference along every
         axis, and a scattered point's is its distance from a quadratic through its neighbours.
 
-        Parameters
-        ----------
-        {axes}
-        {spacing}
-
-        Returns
-        -------
-        {number}
-
         References
         ----------
         Gasser, Sroka and Jennen-Steinmetz (1986); Altman and Paulson (1992).
@@ -97,12 +90,9 @@ class Scalar(Base):
         >>> datasets.synthetic_cube().diffvar.gsj("time", group="time.month").dims
         ('lat', 'lon')
         """
-        request = Request(dim, group, by, value, takes_field=True)
-        estimator = gsj.gsj(spacing=spacing)
-        task = spatial.number(estimator, spacing) if request.is_field else number(estimator)
-        return self._run(task, request)
+        return self._variance(gsj.gsj, locals())
 
-    @documented
+    @like(rice)
     def hkt(
         self,
         dim: Hashable = None,
@@ -120,15 +110,10 @@ class Scalar(Base):
 
         Parameters
         ----------
-        {axes}
         order : int, default 2
             From 1 to 10. Order 1 is ``rice``.
         sequence : array-like, optional
             Your own weights, in place of ``order``. They must sum to 0; their scale is ignored.
-
-        Returns
-        -------
-        {number}
 
         References
         ----------
@@ -142,10 +127,9 @@ class Scalar(Base):
         >>> round(datasets.nile().diffvar.hkt(sequence=[1, -2, 1]), 1)
         13206.4
         """
-        estimator = hkt.hkt(order=order, sequence=sequence)
-        return self._run(number(estimator), Request(dim, group, by, value))
+        return self._variance(hkt.hkt, locals())
 
-    @documented
+    @like(rice)
     def tong_wang(
         self,
         dim: Hashable = None,
@@ -163,17 +147,6 @@ class Scalar(Base):
         precise method when the trend is nearly straight over that distance, and far too large when
         it is not: ``estimate()`` checks. The members of a group are weighted by their sizes.
 
-        Parameters
-        ----------
-        {axes}
-        {bandwidth}
-        {spacing}
-        {clip}
-
-        Returns
-        -------
-        {number}
-
         References
         ----------
         Tong and Wang (2005), Estimating residual variance in nonparametric regression using least
@@ -187,12 +160,9 @@ class Scalar(Base):
         >>> round(datasets.mauna_loa().diffvar.tong_wang(bandwidth="28D"), 3)
         0.097
         """
-        estimator = tong_wang.tong_wang(
-            bandwidth=read_duration(bandwidth), spacing=spacing, clip=clip
-        )
-        return self._run(number(estimator), Request(dim, group, by, value))
+        return self._variance(tong_wang.tong_wang, locals())
 
-    @documented
+    @like(rice)
     def fourier(
         self,
         dim: Hashable = None,
@@ -210,13 +180,8 @@ class Scalar(Base):
 
         Parameters
         ----------
-        {axes}
         smooth : bool, default False
             First average each three successive squared differences.
-
-        Returns
-        -------
-        {number}
 
         References
         ----------
@@ -228,10 +193,9 @@ class Scalar(Base):
         >>> round(datasets.nile().diffvar.fourier(smooth=True), 1)
         14212.9
         """
-        estimator = fourier.fourier(smooth=smooth)
-        return self._run(number(estimator), Request(dim, group, by, value))
+        return self._variance(fourier.fourier, locals())
 
-    @documented
+    @like(rice)
     def covariate_matched(
         self,
         dim: Hashable = None,
@@ -246,15 +210,6 @@ class Scalar(Base):
         The weights are Epanechnikov's, and reach zero at ``bandwidth`` mean steps. It is never
         negative, but any slope inflates it. The data-driven rules are those of ``tong_wang``.
 
-        Parameters
-        ----------
-        {axes}
-        {bandwidth}
-
-        Returns
-        -------
-        {number}
-
         References
         ----------
         Müller, Schick and Wefelmeyer (2003); Kim and Ogden (2016), equation 2.7.
@@ -265,10 +220,9 @@ class Scalar(Base):
         >>> round(datasets.nile().diffvar.covariate_matched())
         15777
         """
-        estimator = covariate_matched.covariate_matched(bandwidth=read_duration(bandwidth))
-        return self._run(number(estimator), Request(dim, group, by, value))
+        return self._variance(covariate_matched.covariate_matched, locals())
 
-    @documented
+    @like(rice)
     def smoothing_spline(
         self,
         dim: Hashable = None,
@@ -282,14 +236,6 @@ class Scalar(Base):
         Generalised cross-validation chooses the penalty, for each member of a group. This is the
         detrend-first answer, to compare with the difference-based ones.
 
-        Parameters
-        ----------
-        {axes}
-
-        Returns
-        -------
-        {number}
-
         References
         ----------
         Kim and Ogden (2016), equation 2.6.
@@ -300,10 +246,9 @@ class Scalar(Base):
         >>> round(datasets.nile().diffvar.smoothing_spline())
         14900
         """
-        estimator = smoothing_spline.smoothing_spline()
-        return self._run(number(estimator), Request(dim, group, by, value))
+        return self._variance(smoothing_spline.smoothing_spline, locals())
 
-    @documented
+    @like(rice)
     def robust(
         self,
         dim: Names = None,
@@ -320,14 +265,6 @@ class Scalar(Base):
         order of rows that share an x. In a field it keeps the windows that are flat, and so leaves
         out edges and texture.
 
-        Parameters
-        ----------
-        {axes}
-
-        Returns
-        -------
-        {number}
-
         Examples
         --------
         >>> from varaccessor import datasets
@@ -336,10 +273,151 @@ class Scalar(Base):
         >>> round(flow.diffvar.gsj()), round(flow.diffvar.robust())
         (838061, 13261)
         """
-        request, estimator = Request(dim, group, by, value, takes_field=True), robust.robust()
-        return self._run((spatial.number if request.is_field else number)(estimator), request)
+        return self._variance(robust.robust, locals())
 
-    @documented
+    @like(rice)
+    def sequencing(
+        self,
+        dim: Hashable = None,
+        *,
+        group: Keys = None,
+        by: Keys = None,
+        value: Names = None,
+        bandwidth: Any = "cbrt",
+        spacing: str = "actual",
+        clip: bool = True,
+    ) -> Any:
+        """Noise variance from the differences both within and between repeated measurements.
+
+        The members of a group must share one trend; it warns when they clearly do not. When each
+        member has one value at every x of an equal grid, the values are put in one sequence, by x
+        and then by the members' sorted labels, and its lagged Rice estimates are extrapolated to
+        distance zero. Otherwise (yᵢ − yⱼ)²/2 is regressed on (xᵢ − xⱼ)², ties included.
+
+        References
+        ----------
+        Dai, Ma, Tong and Zhu (2015), Difference-based variance estimation in nonparametric
+        regression with repeated measurement data, sections 2.3 and 5.1.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> trials = datasets.synthetic_trials()
+        >>> trials.diffvar.sequencing("day", group="subject", by="arm").round(2)
+                 response
+        arm
+        control      1.02
+        treated      4.35
+        """
+        return self._variance(sequencing.sequencing, locals())
+
+    @like(rice)
+    def partitioning(
+        self,
+        dim: Hashable = None,
+        *,
+        group: Keys = None,
+        by: Keys = None,
+        value: Names = None,
+        bandwidth: Any = "cbrt",
+        n_resamples: int = 50,
+        rng: Seed = 0,
+        clip: bool = True,
+    ) -> Any:
+        """Noise variance as the mean of ``tong_wang`` over partitions of repeated measurements.
+
+        With ``group`` the members are the partitions, and each keeps its own trend. Without it,
+        the result is the exact mean over every way to draw one value at each x. So nothing is
+        random, and the order of the rows does not matter.
+
+        Parameters
+        ----------
+        n_resamples : int, default 50
+            Has no effect, since the exact mean stands in for the paper's resampling.
+        rng : int, numpy.random.Generator or None, default 0
+            Has no effect either.
+
+        References
+        ----------
+        Dai, Ma, Tong and Zhu (2015), Difference-based variance estimation in nonparametric
+        regression with repeated measurement data, sections 2.2 and 5.1.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> trials = datasets.synthetic_trials()
+        >>> trials.diffvar.partitioning("day", group="subject", by="arm").round(2)
+                 response
+        arm
+        control      0.90
+        treated      4.46
+        """
+        return self._variance(partitioning.partitioning, locals())
+
+    @like(rice)
+    def sample_variance(
+        self,
+        dim: Hashable = None,
+        *,
+        group: Keys = None,
+        by: Keys = None,
+        value: Names = None,
+    ) -> Any:
+        """Noise variance among the values at the same x: Σ(mᵢ − 1)sᵢ² / Σ(mᵢ − 1).
+
+        The trend may have any shape, but the members of a group must share it; it warns when they
+        clearly do not. Some x must have at least two values.
+
+        References
+        ----------
+        Dai, Ma, Tong and Zhu (2015), Difference-based variance estimation in nonparametric
+        regression with repeated measurement data, sections 2.1 and 5.1.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> trials = datasets.synthetic_trials()
+        >>> trials.diffvar.sample_variance("day", group="subject", by="arm").round(2)
+                 response
+        arm
+        control      1.06
+        treated      4.45
+        """
+        return self._variance(sample_variance.sample_variance, locals())
+
+    @like(rice)
+    def averaging(
+        self,
+        dim: Hashable = None,
+        *,
+        group: Keys = None,
+        by: Keys = None,
+        value: Names = None,
+        bandwidth: Any = "cbrt",
+        clip: bool = True,
+    ) -> Any:
+        """Noise variance as m times ``tong_wang`` of the means of the m values at each x.
+
+        It wastes the repeats, and is here as the paper's baseline. Every x needs the same number
+        of values, and the members of a group must share one trend.
+
+        References
+        ----------
+        Dai, Ma, Tong and Zhu (2015), Difference-based variance estimation in nonparametric
+        regression with repeated measurement data, section 2.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> trials = datasets.synthetic_trials()
+        >>> trials.diffvar.averaging("day", group="subject", by="arm").round(2)
+                 response
+        arm
+        control      0.85
+        treated      3.56
+        """
+        return self._variance(averaging.averaging, locals())
+
     def residuals(
         self,
         dim: Names = None,
@@ -352,10 +430,6 @@ class Scalar(Base):
 
         Their mean square is ``gsj()``. Neighbouring residuals are negatively correlated even when
         the noise is independent. They depend on the order of rows that share an x.
-
-        Parameters
-        ----------
-        {axes}
 
         Returns
         -------
@@ -372,3 +446,13 @@ class Scalar(Base):
         return self._run(
             spatial.residuals() if request.is_field else residuals.residuals(), request
         )
+
+    def _variance(self, method: Callable[..., Estimator], given: Given) -> Any:
+        """Run an estimator, whose options are the arguments that do not name axes."""
+        axes = requested(given)
+        options = {name: given[name] for name in given if name not in axes and name != "self"}
+        estimator = method(**with_durations(options))
+        request = Request(**axes, takes_field=estimator.takes_fields)
+        if request.is_field:
+            return self._run(spatial.number(estimator, **options), request)
+        return self._run(number(estimator), request)

@@ -3,14 +3,15 @@
 from collections.abc import Hashable
 from typing import Any
 
-from varaccessor.accessor.base import Base, Keys, Names, documented
+from varaccessor.accessor.base import Base, Keys, Names
+from varaccessor.accessor.docstrings import documented
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
 from varaccessor.stats.serial import correlated, rolling, rolling_window, variogram
 
 
+@documented
 class Serial(Base):
-    @documented
     def correlated(
         self,
         dim: Hashable = None,
@@ -29,7 +30,6 @@ class Serial(Base):
 
         Parameters
         ----------
-        {axes}
         order : int, default 1
             The order of the autoregression, from 1 to 20.
 
@@ -57,7 +57,6 @@ class Serial(Base):
         """
         return self._run(correlated.correlated(order=order), Request(dim, group, by, value))
 
-    @documented
     def variogram(
         self,
         dim: Hashable = None,
@@ -75,7 +74,6 @@ class Serial(Base):
 
         Parameters
         ----------
-        {axes}
         max_lag : int, optional
             By default 20, or as many as a shorter axis has.
 
@@ -98,7 +96,6 @@ class Serial(Base):
         lags = variogram.default_lags(self._length(request)) if max_lag is None else max_lag
         return self._run(variogram.variogram(lags, asked_for=max_lag is not None), request)
 
-    @documented
     def rolling_variance(
         self,
         dim: Hashable = None,
@@ -120,7 +117,6 @@ class Serial(Base):
 
         Parameters
         ----------
-        {axes}
         window : int, str or timedelta
             A number of rows, or on a time axis a duration such as ``"30D"``. Months and years,
             such as ``"3MS"`` and ``"10Y"``, follow the calendar.

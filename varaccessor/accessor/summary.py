@@ -9,7 +9,7 @@ from html import escape
 import numpy as np
 
 from varaccessor._typing import Floats
-from varaccessor.accessor.questions import task_of
+from varaccessor.accessor import questions
 from varaccessor.labels.source import Source
 from varaccessor.stats.call import Call
 
@@ -38,7 +38,7 @@ class Summary:
         facts: Rows = [("Model", ", ".join(f"{name}={_short(value)!r}" for name, value in about))]
         if any(source.is_lazy for source in sources):
             return cls(title, [*facts, ("Lazy", _LAZY)], [])
-        record = _glance("record", parts)
+        record = _glance(questions.reml_estimate, parts)
         fitted = ~np.isnan(record["variance"])
         if not fitted.any():
             return cls(title, [*facts, ("Noise", "no series could be fitted")], [])
@@ -95,8 +95,10 @@ def _subject(sources: Sequence[Source], count: int) -> str:
     return subject if x is None else f"{subject} along {x!r}"
 
 
-def _glance(name: str, parts: Sequence[tuple[Call, Source]]) -> dict[str, Floats]:
-    each = [source.glance(task_of(name, call, _LEVEL)) for call, source in parts]
+def _glance(
+    entry: questions.Entry[[float]], parts: Sequence[tuple[Call, Source]]
+) -> dict[str, Floats]:
+    each = [source.glance(entry(call, _LEVEL).task) for call, source in parts]
     return {field: np.concatenate([one[field] for one in each], axis=-1) for field in each[0]}
 
 
@@ -127,8 +129,9 @@ def _dropped(record: dict[str, Floats], values: int, count: int) -> str:
 
 def _coefficients(parts: Sequence[tuple[Call, Source]], count: int) -> Rows:
     call = parts[0][0]
-    found, terms = _glance("coefficients", parts), task_of("coefficients", call, _LEVEL).index[1]
-    given = len(call.model.covariates) if call.model.breaks == "auto" else len(terms)
+    found, task = _glance(questions.coefficients, parts), questions.coefficients(call, _LEVEL).task
+    terms = task.index[1]
+    given = len(terms) - task.spare
     known = ~np.isnan(found["estimate"])
     shown = [term for term in range(len(terms)) if term < given or known[term].any()]
     is_one = count == 1

@@ -1,4 +1,4 @@
-"""The trend itself, and what it leaves."""
+"""The trend itself, the steps beside it, and what it leaves."""
 
 from __future__ import annotations
 
@@ -7,13 +7,12 @@ from typing import Any
 
 from varaccessor._typing import Seed
 from varaccessor.accessor import questions
-from varaccessor.accessor.base import Base, Keys, Names, documented
-from varaccessor.accessor.model import Arguments
-from varaccessor.labels.request import Request
+from varaccessor.accessor.base import Base, Keys, Names
+from varaccessor.accessor.docstrings import documented
 
 
+@documented
 class Trend(Base):
-    @documented
     def trend_band(
         self,
         dim: Hashable = None,
@@ -43,16 +42,8 @@ class Trend(Base):
 
         Parameters
         ----------
-        {axes}
-        {model}
-        {level}
-        {simultaneous}
-        {at}
-        {rate}
-        {baseline}
         rng : int, numpy.random.Generator or None, default 0
             It has no effect, since this band takes no random draws.
-        {progress}
 
         Returns
         -------
@@ -69,13 +60,9 @@ class Trend(Base):
         >>> round(float(rise["trend"].iloc[0]), 1)  # ppm a year
         1.5
         """
-        request = Request(dim, group, by, value, at, progress)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("trend_band", request, model, rate=rate, baseline=baseline)
-        question = questions.trend_band(confidence_level, simultaneous, rate, baseline, rng)
-        return self._run(*question(call, request))
+        settings = confidence_level, simultaneous, rate, baseline, rng
+        return self._ask(locals(), questions.trend_band, *settings)
 
-    @documented
     def slope(
         self,
         dim: Hashable = None,
@@ -99,14 +86,6 @@ class Trend(Base):
         Both allow for the noise's autocorrelation. Under any other ``trend`` than a line, it is the
         least-squares slope of that trend.
 
-        Parameters
-        ----------
-        {axes}
-        {model}
-        {per}
-        {level}
-        {progress}
-
         Returns
         -------
         Series, DataFrame or Dataset
@@ -119,12 +98,8 @@ class Trend(Base):
         >>> bool(decadal["lower"] < 0 < decadal["upper"])
         True
         """
-        request = Request(dim, group, by, value, progress=progress)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("slope", request, model, per=per)
-        return self._run(*questions.slope(per, confidence_level)(call, request))
+        return self._ask(locals(), questions.slope, per, confidence_level)
 
-    @documented
     def detrend(
         self,
         dim: Hashable = None,
@@ -146,12 +121,6 @@ class Trend(Base):
         Each member of a group loses its own trend. Dropped outliers keep their rows. The fitted
         trend takes up a little of the noise, so ``estimate`` is above the variance of this result.
 
-        Parameters
-        ----------
-        {axes}
-        {model}
-        {progress}
-
         Returns
         -------
         Series, DataFrame, DataArray or Dataset
@@ -164,7 +133,56 @@ class Trend(Base):
         >>> int(anomalies.idxmin())
         1913
         """
-        request = Request(dim, group, by, value, progress=progress)
-        model = Arguments(noise, period, trend, outliers, covariates, breaks, variance_period)
-        call, request = self._bind("detrend", request, model)
-        return self._run(questions.task_of("detrend", call), request)
+        return self._ask(locals(), questions.detrend)
+
+    def change_points(
+        self,
+        dim: Hashable = None,
+        *,
+        group: Keys = None,
+        by: Keys = None,
+        value: Names = None,
+        noise: str = "correlated",
+        period: Any = None,
+        trend: Any = "smooth",
+        outliers: str = "keep",
+        covariates: Any = None,
+        breaks: Any = None,
+        variance_period: Any = None,
+        kind: str = "level",
+        max_count: int = 10,
+        min_probability: float = 0.5,
+        confidence_level: float = 0.95,
+        progress: bool = True,
+    ) -> Any:
+        """Where the mean or the noise level jumps, by how much, and how surely.
+
+        Steps are sought beside the trend and the noise's autocorrelation, which can both pass for
+        them. Their locations can be passed on as ``breaks``.
+
+        Parameters
+        ----------
+        kind : {"level", "variance"}, default "level"
+            Steps in the mean, or in the noise.
+        max_count : int, default 10
+            The most steps to seek in a series.
+        min_probability : float, default 0.5
+            Leave out the steps that are less probable.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            Along ``change``, in x's order: the ``location``, which is the first x on the new level,
+            with its ``lower`` and ``upper`` limits; the ``size``, which is the jump or the ratio of
+            the variances after to before; and the ``probability``. In xarray it is padded to
+            ``max_count``. cftime dates are padded with None, which no file holds: to save them,
+            use ``.astype(str)``.
+
+        Examples
+        --------
+        >>> from varaccessor import datasets
+        >>> datasets.nile().diffvar.change_points()["location"].tolist()
+        [1899]
+        """
+        settings = kind, max_count, min_probability, confidence_level
+        return self._ask(locals(), questions.change_points, *settings)

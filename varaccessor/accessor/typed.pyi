@@ -26,7 +26,7 @@ from xarray import DataArray, Dataset, DataTree
 
 from varaccessor.accessor import Diffvar
 from varaccessor.accessor.fit import Fit
-from varaccessor.accessor.plots import Plots
+from varaccessor.accessor.views import Plots
 
 P = ParamSpec("P")
 Container = TypeVar("Container")

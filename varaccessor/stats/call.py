@@ -9,7 +9,9 @@ from varaccessor.engine.design import Duration
 from varaccessor.engine.finding import Advice
 from varaccessor.stats.model.specification import Model
 
-_MODEL_ORDER = ("noise", "period", "trend", "outliers", "covariates", "breaks", "variance_period")
+TERMS = ("covariates", "breaks", "variance_period")
+"""The model's arguments that are None by default, and that only series take."""
+MODEL_ARGUMENTS = ("noise", "period", "trend", "outliers", *TERMS)
 _MOST_WRITTEN = 8
 
 
@@ -21,11 +23,14 @@ class Call:
     model: Model
     excluded: tuple[str, ...] = ()
     """Keywords that were given and that no model goes with, so that any advice leaves them out."""
+    is_field: bool = False
+    """Whether ``dim`` names several axes."""
 
     @classmethod
     def of(cls, name: str, model: Model, dim: Any = None, **others: Any) -> Call:
         given = ({"dim": dim} | others).items()
-        return cls(name, tuple((key, _source(v)) for key, v in given if v is not None), model)
+        sources = tuple((key, _source(value)) for key, value in given if value is not None)
+        return cls(name, sources, model, is_field=isinstance(dim, list))
 
     def changed(self, **keywords: Any) -> str:
         """The call as source text, with these keywords. None leaves one out."""
@@ -33,7 +38,7 @@ class Call:
         sources = dict(self.arguments + self.model.given)
         sources |= {name: _source(value) for name, value in values.items()}
         kept = [name for name in sources if values.get(name, ...) is not None]
-        kept.sort(key=lambda name: _MODEL_ORDER.index(name) if name in _MODEL_ORDER else -1)
+        kept.sort(key=lambda name: MODEL_ARGUMENTS.index(name) if name in MODEL_ARGUMENTS else -1)
         positional = [sources[name] for name in kept if name == "dim"]
         named = [f"{name}={sources[name]}" for name in kept if name != "dim"]
         return f"{self.name}({', '.join(positional + named)})"

@@ -84,13 +84,16 @@ def _has_distinct(minimum: int, merged: bool, design: Design) -> Bools:
     return design.longest(design.distinct) >= minimum
 
 
+def refuse_unknown(method: str, given: Collection[str], own: list[str]) -> None:
+    if unknown := [name for name in given if name not in own]:
+        takes = ", ".join(own) or "none"
+        raise TypeError(f"method={method!r} has no option {unknown[0]!r}. It takes {takes}.")
+
+
 def call(
     method: str, factory: Callable[..., Built], given: dict[str, Any], /, **common: Any
 ) -> Built:
     """Call a method's factory with the user's options, and those ``common`` ones that it takes."""
     accepted = inspect.signature(factory).parameters
-    for name in given.keys() - (accepted.keys() - common.keys()):
-        own = [option for option in accepted if option not in common]
-        takes = f"It takes {', '.join(own)}." if own else "It takes none."
-        raise TypeError(f"method={method!r} has no option {name!r}. {takes}")
+    refuse_unknown(method, given, [name for name in accepted if name not in common])
     return factory(**given, **{name: common[name] for name in common.keys() & accepted})

@@ -10,7 +10,7 @@ import numpy as np
 
 from varaccessor._typing import Floats
 from varaccessor.engine.report import Report
-from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
+from varaccessor.engine.sample import FitAndRead, SeriesBlock
 from varaccessor.engine.task import Batch, Results, Task
 from varaccessor.stats.call import Call
 from varaccessor.stats.model import ragged
@@ -20,12 +20,12 @@ from varaccessor.stats.model.regression import Regression
 from varaccessor.stats.model.robust import outlier_rows
 from varaccessor.stats.model.specification import Model
 from varaccessor.stats.model.spots import Locations, keep_rows
-from varaccessor.stats.model.tasks import counting_outliers
+from varaccessor.stats.model.tasks import as_found, counting_outliers
 
 
 def on_cleaned_data(call: Call, task: Task) -> Task:
     needs = preconditions(call.name, call.model) if call.model.periods else ()
-    reading = FitAndRead(partial(_compute, call.model, task.compute), _read)
+    reading = FitAndRead(partial(_compute, call.model, task.compute), as_found)
     task = replace(task, preconditions=(*task.preconditions, *needs), in_place=None, model=reading)
     return counting_outliers(call, task)
 
@@ -38,10 +38,6 @@ def _compute(
     batch = Batch(sample.design, y[:, None], report, dof_share=share[:, None])
     found = {name: np.broadcast_to(one, batch.shape)[:, 0] for name, one in compute(batch).items()}
     return found | {"noutliers": whole.design.nobs - sample.design.nobs}
-
-
-def _read(results: Results, points: Points, report: Report) -> Results:
-    return results
 
 
 def _without_cycle(model: Model, sample: SeriesBlock) -> tuple[Floats, Floats]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,23 +18,27 @@ from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.naming import label_text
 from varaccessor.labels.request import Request
-from varaccessor.stats.call import Call
+from varaccessor.stats.call import MODEL_ARGUMENTS, TERMS, Call
 from varaccessor.stats.model.specification import Model
 
-_TERMS = ("covariates", "breaks", "variance_period")
+Given = Mapping[str, Any]
+"""The arguments of a public method by name, as its ``locals()`` gives them."""
+
+_REQUESTED = ("dim", "group", "by", "value", "at", "baseline", "between", "other", "progress")
+_REPEATED = ("group", "by", "value", "between", "other", "per", "rate", "baseline")
+"""What a warning repeats of a call, beside ``dim`` and the model."""
 
 
-@dataclass(frozen=True, eq=False)
-class Arguments:
+def requested(given: Given) -> dict[str, Any]:
+    """The arguments that are fields of a ``Request``."""
+    return {name: given[name] for name in (*_REQUESTED, "takes_field", "needs_x") if name in given}
+
+
+class ModelArguments:
     """As the user gave them."""
 
-    noise: str
-    period: Any
-    trend: Any
-    outliers: str
-    covariates: Any = None
-    breaks: Any = None
-    variance_period: Any = None
+    def __init__(self, given: Given) -> None:
+        self.values = {name: given[name] for name in MODEL_ARGUMENTS}
 
     def model(self) -> Model:
         """Without the covariates, whose columns depend on the data."""
@@ -41,36 +46,33 @@ class Arguments:
         if repeated := [name for name in breaks if breaks.count(name) > 1]:
             raise ValueError(f"breaks= has the {repeated[0]} twice. Give each label once.")
         return Model(
-            self.noise,
-            _lengths(self.period, "period"),
-            read_length(self.trend, "trend"),
-            self.outliers,
+            self.values["noise"],
+            _lengths(self.values["period"], "period"),
+            read_length(self.values["trend"], "trend"),
+            self.values["outliers"],
             breaks="auto" if self._seeks_breaks else breaks,
-            variance_periods=_lengths(self.variance_period, "variance_period"),
+            variance_periods=_lengths(self.values["variance_period"], "variance_period"),
         )
 
-    def given(self) -> dict[str, Any]:
+    def chosen(self) -> dict[str, Any]:
         """Those that are not at their defaults, once they are checked."""
-        terms = [name for name in _TERMS if getattr(self, name) is not None]
-        return {name: getattr(self, name) for name in (*self.model().arguments, *terms)}
+        return {name: self.values[name] for name in (*self.model().arguments, *self._terms)}
 
     def refuse_for_field(self, dims: list[Any]) -> None:
-        for name in _TERMS:
-            if getattr(self, name) is not None:
-                raise ValueError(
-                    f"{name}= is for series, and dim={dims!r} makes a field. "
-                    f"Leave it out, or name one axis: dim={dims[0]!r}."
-                )
+        if self._terms:
+            raise ValueError(
+                f"{self._terms[0]}= is for series, and dim={dims!r} makes a field. "
+                f"Leave it out, or name one axis: dim={dims[0]!r}."
+            )
 
     def bind(
-        self, name: str, request: Request, found: Covariates, **others: Any
+        self, name: str, given: Given, request: Request, found: Covariates
     ) -> tuple[Call, Request]:
         """What the statistics need of a call, and what the labels do."""
         model = replace(self.model(), covariates=found.terms)
-        terms = {key: getattr(self, key) for key in ("covariates", "breaks") if getattr(model, key)}
+        terms = {key: self.values[key] for key in ("covariates", "breaks") if getattr(model, key)}
         model = replace(model, given=Call.of(name, model, **terms).arguments)
-        axes = {"group": request.group, "by": request.by, "value": request.value}
-        call = Call.of(name, model, request.dim, **axes, **others)
+        call = Call.of(name, model, request.dim, **{key: given.get(key) for key in _REPEATED})
         return call, replace(
             request,
             covariates=found,
@@ -81,13 +83,12 @@ class Arguments:
 
     @cached_property
     def break_labels(self) -> tuple[Any, ...]:
-        if self.breaks is None or self._seeks_breaks:
+        if (given := self.values["breaks"]) is None or self._seeks_breaks:
             return ()
-        if isinstance(self.breaks, pd.DataFrame | xr.Dataset):
+        if isinstance(given, pd.DataFrame | xr.Dataset):
             raise ValueError(
                 "breaks= takes labels of x, such as a table's ['location'], or 'auto'."
             )
-        given = self.breaks
         if isinstance(given, xr.DataArray) and given.dims == ("change",):
             given = given.dropna("change")  # the padding of change_points
         labels = as_points(given, "breaks")
@@ -97,32 +98,23 @@ class Arguments:
 
     @property
     def _seeks_breaks(self) -> bool:
-        return isinstance(self.breaks, str) and self.breaks == "auto"
+        return isinstance(self.values["breaks"], str) and self.values["breaks"] == "auto"
+
+    @property
+    def _terms(self) -> list[str]:
+        return [name for name in TERMS if self.values[name] is not None]
 
     def _attrs(self, found: Covariates) -> dict[str, Any]:
         """Text and numbers only, which every file format keeps."""
-        given = {
-            "noise": [self.noise],
-            "period": _listed(self.period),
-            "trend": [self.trend],
-            "outliers": [self.outliers],
-            "covariates": found.names,
-            "breaks": ["auto"] if self._seeks_breaks else self.break_labels,
-            "variance_period": _listed(self.variance_period),
-        }
-        return {name: as_attribute(*parts) for name, parts in given.items() if len(parts)}
+        breaks = ["auto"] if self._seeks_breaks else self.break_labels
+        read: dict[str, Any] = {"covariates": found.names, "breaks": breaks}
+        parts = {key: read[key] if key in read else _listed(v) for key, v in self.values.items()}
+        return {name: as_attribute(*own) for name, own in parts.items() if len(own)}
 
 
-def for_method(request: Request, method: Any, *of_the_model: str) -> Request:
-    """Any other method has a model of its own, and its ``attrs`` can be passed back as options."""
-    is_ours = isinstance(method, str) and method in of_the_model and not request.is_field
-    return request if is_ours else replace(request, attrs={})
-
-
-def noting(request: Request, **settings: Any) -> Request:
-    """With some of a reader's own arguments in ``attrs``, if they speak of the model."""
-    given = {name: as_attribute(value) for name, value in settings.items() if value is not None}
-    return replace(request, attrs={**request.attrs, **given}) if request.attrs else request
+def with_durations(options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with a bandwidth such as "30D" read as a length of time."""
+    return {name: read_duration(v) if name == "bandwidth" else v for name, v in options.items()}
 
 
 def as_attribute(*parts: Any) -> Any:
