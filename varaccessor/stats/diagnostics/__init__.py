@@ -1,1 +1,0 @@
-"""Checks of what the methods assume, each with the warning that names the remedy."""

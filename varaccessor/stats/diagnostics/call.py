@@ -1,2 +1,0 @@
-# SHIM: use varaccessor.stats.call
-from varaccessor.stats.call import Call as Call
