@@ -128,10 +128,8 @@ def _lines(values: Floats, step: float) -> list[tuple[float, SpectralLine]]:
     values = (values - values[0]) / np.ptp(values)
     if not np.isfinite(values).all():
         return []
-    power = np.abs(
-        np.fft.fft(window * _residuals(values, legvander(np.linspace(-1, 1, n), 2)), _PADDING * n)
-    )
-    power = (power / n) ** 2 + 1e-24
+    detrended = _residuals(values, legvander(np.linspace(-1, 1, n), 2))
+    power = (np.abs(np.fft.fft(window * detrended, _PADDING * n)) / n) ** 2 + 1e-24
     at = np.arange(int(_FEWEST_CYCLES * _PADDING), power.size // 2 + 1)
     at = at[(power[at] > power[at - 1]) & (power[at] >= power[at + 1])]
     offsets = _PADDING * np.array([-_NEIGHBOURS, _NEIGHBOURS])[..., None]
@@ -145,16 +143,15 @@ def _lines(values: Floats, step: float) -> list[tuple[float, SpectralLine]]:
     height = power[at] / np.minimum(background, 6 * np.median(background, axis=0)).mean(axis=0)
     # Under the window, about two neighbours make one independent ordinate.
     count = len(around) / 2
+    # The tail of F(2, 2·count), times the n frequencies searched.
     pvalue = n * (1 + height / count) ** -count
     left, middle, right = np.log(power[at + np.array([[-1], [0], [1]])])
     cycles = (at + (left - right) / (2 * (left - 2 * middle + right))) / _PADDING
     # Three standard errors of a frequency, and what the interpolation may add.
     tolerance = (2.2 / np.sqrt(height) + 0.01) / cycles
-    scaled = pvalue * FALSE_ALARM / tuning.LINE_LEVEL
+    lengths, scaled = n * step / cycles, pvalue * FALSE_ALARM / tuning.LINE_LEVEL
     seen = np.flatnonzero(pvalue < tuning.FAINT_LINE_LEVEL)
-    return [
-        (power[at[i]], SpectralLine(n * step / cycles[i], tolerance[i], scaled[i])) for i in seen
-    ]
+    return [(power[at[i]], SpectralLine(lengths[i], tolerance[i], scaled[i])) for i in seen]
 
 
 def _snapped(line: SpectralLine, calendar: list[float], step: float) -> SpectralLine:

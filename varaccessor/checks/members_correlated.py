@@ -121,9 +121,8 @@ def _common_noise_pvalue(batch: Batch) -> Floats:
     mean, variance = _capped_moments(cap)
     ratio = means.total(np.minimum(fourth, cap * means.to_rows(within))) / (count * mean * within)
     # The squared autocorrelations of fourth differences sum to 2.63.
-    pvalue = special.fdtrc(
-        np.maximum(2 * mean**2 * count / (2.63 * variance), 1), within_dof, ratio
-    )
+    dof = np.maximum(2 * mean**2 * count / (2.63 * variance), 1)
+    pvalue = special.fdtrc(dof, within_dof, ratio)
     return np.where(testable, np.where(is_white, pvalue, 1.0), np.nan)
 
 

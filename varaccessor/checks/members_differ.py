@@ -29,7 +29,8 @@ _NEARLY_ALL = 0.9
 # The first cosine of each octave: the offset, the tilt, and so on.
 _OCTAVES = np.array([0, 1, 2, 4, 8, 16, 32])
 _MOST_BLOCKS = _OCTAVES[-1]
-# Beside white noise: AR(1) whose memory is some share of the longest, with some white noise added.
+# The null models beside white noise: AR(1) plus white noise, by the share of the longest time scale
+# that the first has, and the share of the variance that the second has.
 _MEMORIES, _WHITE = (grid.ravel() for grid in np.meshgrid(0.6 ** np.arange(9), [0, 0.25, 0.55]))
 
 DIFFER = Finding(
@@ -44,6 +45,20 @@ OWN_LEVELS = Advice.of(
     "group= gives each its own level.",
     trend="constant",
 )
+
+
+class _Sharing(NamedTuple):
+    """The x that several members have. A deviation is a value there less their mean."""
+
+    is_shared: Bools
+    """For each distinct x of the merged series."""
+    run_of_row: Ints
+    rows: Floats
+    """Each run's number of deviations. This and the counts for each series are columns."""
+    total: Floats
+    members: Floats
+    """Those that have any deviation."""
+    dof: Floats
 
 
 class _RowBlocks(NamedTuple):
@@ -71,13 +86,13 @@ def check(batch: Batch, advice: Advice) -> None:
 
 def members_overlap(design: Design) -> Bools:
     """Whether most of a series' rows are at an x that several members have."""
-    return design.pool(_deviation_counts(design)[0]) > design.nobs / 2
+    return _sharing(design).total[:, 0] > design.nobs / 2
 
 
 def members_deviate(batch: Batch, least_share: float = 0.0) -> Floats:
     """A p-value for independent noise about one trend; NaN where the design cannot tell.
 
-    It is 1 unless what the members keep to makes up ``least_share`` of a shared-trend estimate.
+    It is 1 unless their offsets or their correlation make up ``least_share`` of the squares.
     """
     return _from_either(batch, _from_deviations, _from_interleaving, least_share)
 
@@ -97,9 +112,12 @@ def _from_either(
     interleaved: Callable[..., Floats],
     *args: float,
 ) -> Floats:
-    """Members are compared where they share an x, and with their neighbours where they do not."""
+    """Members are compared where they share an x, and with their neighbours where they do not.
+
+    Where both tests apply, the lesser p-value is doubled.
+    """
     design = batch.design
-    rows = design.pool(_deviation_counts(design)[0])
+    rows = _sharing(design).total[:, 0]
     suits = members_overlap(design), (rows < _NEARLY_ALL * design.nobs) & (design.members > 1)
     pvalue = np.full(batch.shape, np.nan)
     for test, suited in zip((at_shared_x, interleaved), suits, strict=True):
@@ -109,54 +127,55 @@ def _from_either(
 
 
 @cached
-def _sharing(design: Design) -> tuple[Bools, Ints]:
-    """Whether several members have each of the merged series' distinct x; and each row's run."""
-    members = np.add.reduceat(
-        design.first_at_x[design.merged_rows], design.merged.ties[:-1], dtype=int
-    )
-    return members > 1, design.to_rows(np.arange(design.run_sizes.size))
-
-
-@cached
-def _deviation_counts(design: Design) -> tuple[Floats, Floats]:
-    """Each member's shared rows, and the degrees of freedom in each series' deviations."""
-    (shared, run_of_row), counts = _sharing(design), np.diff(design.merged.ties)
-    rows = np.bincount(run_of_row[design.merged_rows], np.repeat(shared, counts))
-    return rows.astype(float), design.merged.untied.total(shared * (counts - 1.0))
+def _sharing(design: Design) -> _Sharing:
+    merged, order = design.merged, design.merged_rows
+    is_shared = np.add.reduceat(design.first_at_x[order], merged.ties[:-1], dtype=int) > 1
+    run_of_row, counts = design.to_rows(np.arange(design.run_sizes.size)), np.diff(merged.ties)
+    rows = np.bincount(run_of_row[order], np.repeat(is_shared, counts)).astype(float)[:, None]
+    dof = merged.untied.total(is_shared * (counts - 1.0))[:, None]
+    return _Sharing(is_shared, run_of_row, rows, design.pool(rows), design.pool(np.sign(rows)), dof)
 
 
 @cached
 def _blocks(design: Design) -> tuple[_RowBlocks, Ints]:
     """The blocks of the rows at a shared x, and the block of each of those rows."""
-    (shared, run_of_row), is_shared = _sharing(design), np.empty(design.x.size, bool)
-    is_shared[design.merged_rows] = np.repeat(shared, np.diff(design.merged.ties))
-    blocks = _RowBlocks.of(_deviation_counts(design)[0].astype(np.int64))
-    place = np.cumsum(is_shared) - 1 - offsets(blocks.rows)[run_of_row]
-    return blocks, blocks.holding(run_of_row, place)
+    sharing, is_shared = _sharing(design), np.empty(design.x.size, bool)
+    is_shared[design.merged_rows] = np.repeat(sharing.is_shared, np.diff(design.merged.ties))
+    blocks = _RowBlocks.of(sharing.rows[:, 0].astype(np.int64))
+    place = np.cumsum(is_shared) - 1 - offsets(blocks.rows)[sharing.run_of_row]
+    return blocks, blocks.holding(sharing.run_of_row, place)
+
+
+def _deviation_sums(
+    design: Design, y: Floats, block_of_row: Ints, blocks: int
+) -> tuple[Floats, ...]:
+    """The deviations' sum in each block; and each run's sums of squares and of lagged products."""
+    sharing, by_block = _sharing(design), aligned_zeros(blocks, y.shape[1])
+    sums = aligned_zeros(2 * design.run_sizes.size, y.shape[1]).reshape(2, -1, y.shape[1])
+    rows = (design.merged_rows, design.merged.ties, sharing.is_shared, sharing.run_of_row)
+    member_deviations(y, *rows, block_of_row, by_block, sums)
+    return by_block, *sums
 
 
 @cached
-def _deviation_sums(batch: Batch) -> tuple[Floats, Floats]:
-    """The deviations' sum in each block; and each run's sums of squares and of lagged products."""
-    design, width = batch.design, batch.shape[1]
-    blocks, block_of_row = _blocks(design)
-    by_block = aligned_zeros(blocks.bounds[-1], width)
-    sums = aligned_zeros(2 * design.run_sizes.size, width).reshape(2, -1, width)
-    rows = (design.merged_rows, design.merged.ties, *_sharing(design), block_of_row)
-    member_deviations(batch.y, *rows, by_block, sums)
-    return by_block, sums
+def _block_sums(batch: Batch) -> tuple[Floats, ...]:
+    blocks, block_of_row = _blocks(batch.design)
+    return _deviation_sums(batch.design, batch.y, block_of_row, blocks.bounds[-1])
 
 
 def _lasting_deviations(batch: Batch) -> Floats:
-    design = batch.design
-    rows, dof = _deviation_counts(design)
-    share = (dof / design.pool(rows))[:, None] / _unevenness(batch)
-    return _lasting_pvalue(design, _blocks(design)[0], _deviation_sums(batch)[0], share)
+    design, sharing = batch.design, _sharing(batch.design)
+    by_block, squares, products = _block_sums(batch)
+    # Members of unequal noise count as fewer, by Satterthwaite's rule.
+    rough = squares - products
+    effective = design.pool(rough) ** 2 / design.pool(rough**2 / np.maximum(sharing.rows, 1))
+    share = sharing.dof * effective / sharing.total**2
+    return _lasting_pvalue(design, _blocks(design)[0], by_block, share)
 
 
 def _lasting_residuals(batch: Batch) -> Floats:
     """Among interleaved members, a row's neighbours stand in for the others' mean at its x."""
-    design, run_of_row = batch.design, _sharing(batch.design)[1]
+    design, run_of_row = batch.design, _sharing(batch.design).run_of_row
     blocks = _RowBlocks.of(design.run_sizes)
     sums = np.zeros((blocks.bounds[-1], batch.shape[1]))
     holding = blocks.holding(run_of_row, run_positions(design))
@@ -166,60 +185,46 @@ def _lasting_residuals(batch: Batch) -> Floats:
     return _lasting_pvalue(design, blocks, sums, share)
 
 
-def _unevenness(batch: Batch) -> Floats:
-    """The factor by which members of unequal noise count as fewer."""
-    design, rows = batch.design, _deviation_counts(batch.design)[0][:, None]
-    squares, products = _deviation_sums(batch)[1]
-    rough = squares - products
-    return design.pool(rough**2 / np.maximum(rows, 1)) * design.pool(rows) / design.pool(rough) ** 2
-
-
 def _from_deviations(batch: Batch, least_share: float) -> Floats:
-    """Deviations from the mean at each x should have no member offsets, and no autocorrelation."""
-    design, (by_block, (squares, products)) = batch.design, _deviation_sums(batch)
-    rows, dof = (count[:, None] for count in _deviation_counts(design))
+    """An F test of the members' offsets, and a z test of the deviations' lag-one correlation."""
+    design, sharing = batch.design, _sharing(batch.design)
+    by_block, squares, products = _block_sums(batch)
     totals = np.add.reduceat(by_block, _blocks(design)[0].bounds[:-1])
-    pooled = map(design.pool, (totals**2 / np.maximum(rows, 1), squares, products))
-    offset_share, lag_one, material_share = _shares(design, *pooled)
+    pooled = map(design.pool, (totals**2 / np.maximum(sharing.rows, 1), squares, products))
+    offset_share, lag_one, material_share = _shares(sharing, *pooled)
     if (immaterial := material_share <= least_share).all():
         return np.ones(batch.shape)
-    offset_dof, successive = _member_counts(design)
-    ratio = offset_share / offset_dof / (np.maximum(1 - offset_share, 0) / (dof - offset_dof))
-    z = lag_one * np.sqrt(dof * successive / heteroscedasticity(batch.merged))
-    pvalue = 2 * np.fmin(special.fdtrc(offset_dof, dof - offset_dof, ratio), special.ndtr(-z))
+    between, within = sharing.members - 1, sharing.dof - sharing.members + 1
+    ratio = offset_share / between / (np.maximum(1 - offset_share, 0) / within)
+    pairs = sharing.dof * (1 - sharing.members / sharing.total)
+    z = lag_one * np.sqrt(pairs / heteroscedasticity(batch.merged))
+    pvalue = 2 * np.fmin(special.fdtrc(between, within, ratio), special.ndtr(-z))
     return np.where(immaterial, 1.0, pvalue)
 
 
-@cached
-def _member_counts(design: Design) -> tuple[Floats, Floats]:
-    """The offsets' degrees of freedom, and the share of deviations that follow another."""
-    rows = _deviation_counts(design)[0][:, None]
-    members = design.pool(np.sign(rows))
-    return members - 1, 1 - members / design.pool(rows)
-
-
 def _shares(
-    design: Design, offset_squares: Floats, squares: Floats, products: Floats
+    sharing: _Sharing, offset_squares: Floats, squares: Floats, products: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The offsets' share of the squares, the lag-one correlation, and the larger beyond chance."""
-    (offset_dof, successive), dof = _member_counts(design), _deviation_counts(design)[1][:, None]
+    successive = 1 - sharing.members / sharing.total  # the share that follow another deviation
     offset_share, lag_one = offset_squares / squares, products / squares / successive
-    return offset_share, lag_one, np.fmax(offset_share - offset_dof / dof, lag_one)
+    return (
+        offset_share,
+        lag_one,
+        np.fmax(offset_share - (sharing.members - 1) / sharing.dof, lag_one),
+    )
 
 
-def balanced_deviations(design: Design, tile: Floats) -> Floats:
+def balanced_deviations(design: Design, tile: Floats) -> list[Floats]:
     """For one series whose members have every x: the three sums that ``are_alike`` takes."""
-    (shared, run_of_row), width = _sharing(design), tile.shape[1]
-    sums = aligned_zeros(3 * design.run_sizes.size, width).reshape(3, -1, width)
-    rows = (design.merged_rows, design.merged.ties, shared, run_of_row, run_of_row)
-    member_deviations(tile, *rows, sums[0], sums[1:])
-    sums[0] *= sums[0] / design.run_sizes[0]
-    return sums.sum(axis=1)
+    runs = _sharing(design).run_of_row
+    totals, squares, products = _deviation_sums(design, tile, runs, design.run_sizes.size)
+    return [one.sum(axis=0) for one in (totals**2 / design.run_sizes[0], squares, products)]
 
 
 def are_alike(design: Design, sums: Floats) -> Bools:
     """Where the members differ too little to need a test."""
-    return _shares(design, *sums)[2][0] <= tuning.MATERIAL_SHARE
+    return _shares(_sharing(design), *sums)[2][0] <= tuning.MATERIAL_SHARE
 
 
 def _from_interleaving(batch: Batch, least_share: float) -> Floats:

@@ -80,7 +80,7 @@ def warn(statements: Iterable[Statement]) -> None:
 
 
 @dataclass
-class _Problem:
+class _Affected:
     """The series that have one problem."""
 
     numbers: list[Ints] = field(default_factory=list)
@@ -116,7 +116,7 @@ class _Problem:
 
 
 @dataclass(frozen=True)
-class _Roll:
+class _ArrayOfSeries:
     """The series of one array, which are numbered from ``first``, cell by cell within a series."""
 
     first: int
@@ -137,13 +137,14 @@ class Report:
         self._blocks = blocks
         self._lock = threading.Lock()
         self._counts: Counter[str] = Counter()
-        self._rolls: list[_Roll] = []
+        self._arrays: list[_ArrayOfSeries] = []
         self._wrong_calls: list[Finding] = []
-        self._failures: defaultdict[Finding, _Problem] = defaultdict(_Problem)
-        self._diagnostics: defaultdict[Finding, _Problem] = defaultdict(_Problem)
-        self._notes: defaultdict[Finding, _Problem] = defaultdict(_Problem)
-        self._roll: _Roll | None = None
-        self._held: tuple[Ints, Ints] | None = None
+        self._failures: defaultdict[Finding, _Affected] = defaultdict(_Affected)
+        self._diagnostics: defaultdict[Finding, _Affected] = defaultdict(_Affected)
+        self._notes: defaultdict[Finding, _Affected] = defaultdict(_Affected)
+        self._array: _ArrayOfSeries | None = None
+        self._numbers: Ints | None = None
+        """Of this view's series and columns within the call, if they are known."""
         self.rows = RowNames()
 
     def enrol(
@@ -152,45 +153,41 @@ class Report:
         """A view on all the series of one more array. ``absent`` more have no rows at all."""
         view = copy(self)
         view.rows = rows
-        view._roll = _Roll(self._counts["total"], series * cells, cells, name)
-        self._rolls.append(view._roll)
+        view._array = _ArrayOfSeries(self._counts["total"], series * cells, cells, name)
+        self._arrays.append(view._array)
         self._counts["total"] += (series + absent) * cells
         return view.about(np.arange(series), np.arange(cells)[None])
 
     def about(self, series: Ints, cells: Ints) -> Report:
         """A view on some of those series. ``cells`` broadcasts against ``series[:, None]``."""
         view = copy(self)
-        view._held = series[:, None], cells
+        if array := self._array:
+            view._numbers = array.first + array.cells * series[:, None] + cells
         return view
 
     def select(self, series: Any = slice(None), columns: Any = slice(None)) -> Report:
         """The view for a part of the batch, picked by masks, positions or slices."""
-        if self._held is None:
-            return self
-        held, cells = self._held
+        view = copy(self)
         try:
-            cells = cells if len(cells) == 1 else cells[series]
-            return self.about(held[series, 0], cells[:, columns])
+            view._numbers = None if self._numbers is None else self._numbers[series][:, columns]
         except IndexError:  # a statistic has regrouped the rows into series of its own
-            view = copy(self)
-            view._held = None
-            return view
+            view._numbers = None
+        return view
 
     @property
     def examines_all(self) -> bool:
         """Whether the call has so few series that a costly check can look at each."""
-        return self._roll is None or self._roll.size * self._blocks <= _ALL_UP_TO
+        return self._array is None or self._array.size * self._blocks <= _ALL_UP_TO
 
     def sample(self, shape: tuple[int, int], size: int = _SAMPLE) -> Bools:
         """Which of this view's series such a check looks at, spread over the whole call.
 
         A smaller sample is a part of a larger one.
         """
-        if self.examines_all or self._held is None or self._roll is None:
+        if self.examines_all or self._numbers is None or self._array is None:
             return np.ones(shape, bool)
-        numbers = self._held[0] * self._roll.cells + self._held[1]
-        wanted = max(size / self._blocks, size / 4)
-        return np.broadcast_to(numbers * _GOLDEN % 1 < wanted / self._roll.size, shape)
+        share = max(size / self._blocks, size / 4) / self._array.size
+        return np.broadcast_to((self._numbers - self._array.first) * _GOLDEN % 1 < share, shape)
 
     def succeed(self, count: int) -> None:
         with self._lock:
@@ -290,26 +287,25 @@ class Report:
 
     def _aligned(self, values: np.ndarray) -> np.ndarray | None:
         """One value for each series and column of this view; None if they do not fit it."""
-        if self._held is None or self._roll is None:
+        if self._numbers is None:
             return None
-        shape = len(self._held[0]), self._held[1].shape[1]
+        shape = self._numbers.shape
         try:
             return np.broadcast_to(values[:, None] if values.shape == shape[:1] else values, shape)
         except ValueError:
             return None
 
-    def _add(self, problem: _Problem, where: np.ndarray, advice: Advice | None) -> bool:
+    def _add(self, problem: _Affected, where: np.ndarray, advice: Advice | None) -> bool:
         """Record some series, and say whether it is known which they are."""
         problem.advice[advice or NO_ADVICE] += max(int(where.sum()), 1)
         mask = self._aligned(where) if where.dtype == bool else None
-        if mask is None or self._held is None or self._roll is None:
+        if mask is None or self._numbers is None:
             problem.unnamed += int(where.sum())
             return False
-        series, cells = (np.broadcast_to(part, mask.shape)[mask] for part in self._held)
-        problem.numbers.append(self._roll.first + series * self._roll.cells + cells)
+        problem.numbers.append(self._numbers[mask])
         return True
 
-    def _which(self, opening: str, problem: _Problem) -> str:
+    def _which(self, opening: str, problem: _Affected) -> str:
         """A sentence that counts and names the series, where the call has several."""
         count, total = problem.count, self._counts["total"]
         names = ", ".join(map(self._name, problem.examples()))
@@ -320,28 +316,28 @@ class Report:
             return f" {opening} {names}, and perhaps other series." if names else ""
         if not count or total < 2:
             return ""
+        counted = f" {opening} {min(count, total)} of {total} series"
         more = ", …" if count > len(problem.examples()) else "."
-        return f" {opening} {min(count, total)} of {total} series" + (
-            f": {names}{more}" if names else "."
-        )
+        return f"{counted}: {names}{more}" if names else f"{counted}."
 
     def _name(self, number: int) -> str:
-        roll = next(roll for roll in reversed(self._rolls) if roll.first <= number)
-        return roll.name(*divmod(number - roll.first, roll.cells))
+        array = next(array for array in reversed(self._arrays) if array.first <= number)
+        return array.name(*divmod(number - array.first, array.cells))
 
-    def _is_explained(self, problem: _Problem) -> bool:
+    def _is_explained(self, problem: _Affected) -> bool:
         """Whether all these series wrap around, which any check would take for something else."""
         known = [p.in_order() for finding, p in self._notes.items() if finding.code == "wrapped"]
         if not known or problem.unnamed:
             return False
         return bool(np.isin(problem.in_order(), np.concatenate(known)).all())
 
-    def _is_clear(self, problem: _Problem) -> bool:
+    def _is_clear(self, problem: _Affected) -> bool:
         """One series is beyond all chance, or far more are flagged than chance would flag."""
         examined = problem.examined
         if examined == self._blocks == 1:
             return True
-        # Far tails of approximate p-values are rough, so each rule keeps a wide margin.
+        # The count must lie 3 Poisson sd above thrice its mean, or a p-value below Bonferroni's
+        # bound for the cube of the number of series. Far tails of approximate p-values are rough.
         expected = 3 * FALSE_ALARM * examined
         allowed = expected + 3 * np.sqrt(expected) + 1 + np.log10(self._blocks)
         beyond_chance = problem.least < FALSE_ALARM / (examined * self._blocks) ** 3

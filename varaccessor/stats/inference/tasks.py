@@ -1,6 +1,6 @@
 """Any estimator as a task: a number, a ratio to the mean, a record, or a row of a comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -41,31 +41,29 @@ RECORD = (
 )
 
 
+def task_of(
+    estimator: Estimator, compute: Callable[[Batch], Results], fields: tuple[Field, ...], **how: Any
+) -> Task:
+    """``compute`` on series that meet the estimator's preconditions, in units that are safe."""
+    safe = partial(in_safe_units, compute, fields, robust=estimator.robust)
+    return Task(safe, fields, **{"preconditions": estimator.preconditions} | how)
+
+
 def number(estimator: Estimator) -> Task:
-    compute = partial(
-        in_safe_units, partial(_number, estimator), (VARIANCE,), robust=estimator.robust
-    )
-    return Task(
-        compute,
-        (VARIANCE,),
-        preconditions=estimator.preconditions,
-        choices=(BANDWIDTH,) if estimator.chooses_bandwidth else (),
-        in_place=partial(_number_in_place, estimator.in_place) if estimator.in_place else None,
-    )
+    choices = (BANDWIDTH,) if estimator.chooses_bandwidth else ()
+    quick = partial(_number_in_place, estimator.in_place) if estimator.in_place else None
+    compute = partial(_number, estimator)
+    return task_of(estimator, compute, (VARIANCE,), choices=choices, in_place=quick)
 
 
 def snr(estimator: Estimator) -> Task:
-    compute = partial(in_safe_units, partial(_snr, estimator), (), robust=estimator.robust)
     quick = partial(_snr_in_place, estimator.in_place) if estimator.in_place else None
-    return Task(
-        compute, (SNR,), preconditions=estimator.preconditions, in_place=quick, examines=True
-    )
+    return task_of(estimator, partial(_snr, estimator), (SNR,), in_place=quick, examines=True)
 
 
 def record(estimator: Estimator, interval: str, confidence_level: float) -> Task:
-    fields = partial(_checked_record, Interval(estimator, interval, confidence_level))
-    compute = partial(in_safe_units, fields, RECORD, robust=estimator.robust)
-    return Task(compute, RECORD, preconditions=estimator.preconditions, wide_tiles=True)
+    compute = partial(_checked_record, Interval(estimator, interval, confidence_level))
+    return task_of(estimator, compute, RECORD, wide_tiles=True)
 
 
 def comparison(methods: Sequence[str] | None, confidence_level: float, *, grouped: bool) -> Task:
@@ -80,9 +78,8 @@ def comparison(methods: Sequence[str] | None, confidence_level: float, *, groupe
     rows = [Interval(one, "adjusted", confidence_level, True) for one in estimators.values()]
     fields = tuple(field for field in RECORD if field is not METHOD)
     compute = partial(_compare, rows, methods is not None)
-    return Task(
-        compute, fields, "index", (enough_rows("compare", 2),), index=("method", tuple(estimators))
-    )
+    index = ("method", tuple(estimators))
+    return Task(compute, fields, "index", (enough_rows("compare", 2),), index=index)
 
 
 def _checked_fit(estimator: Estimator, batch: Batch, advice: Advice) -> Estimate:

@@ -39,7 +39,7 @@ def design_effect(batch: Batch) -> tuple[Floats, Floats]:
     n = counts[:, None]
     even_dof = n**2 / (n + 8 / 9 * (n - 1) + np.maximum(n - 2, 0) / 18)
     dof = np.maximum(even_dof / np.repeat(heteroscedasticity(batch), np.diff(bounds), axis=0), 1.0)
-    # A correlation that rests on a few large residuals is only as much evidence as those few.
+    # If a few large residuals dominate, the count falls to Σa²·Σb² / Σa²b².
     evidence = np.fmin(dof, np.maximum(even_dof / n * sums[1] / sums[4] * sums[2], 1.0))
     pairs = total(np.ones(dof.shape))
     z_sum = total(correlation * np.sqrt(evidence))

@@ -123,7 +123,7 @@ def _fit_at(members: Ints, spacing: str, batch: Batch, bandwidth: Floats) -> Est
 def _read_strip(
     rule: Bandwidth, spacing: str, design: Design, strip: Cube, with_mean: bool
 ) -> StripEstimate | None:
-    """Balanced cells whose members are plainly alike, with no work between the two kernels."""
+    """The variance of balanced cells whose members are plainly alike; NaN for the others."""
     members, merged, size = balanced_members(design, spacing), design.merged, design.x.size
     if with_mean or not members.all() or size > _DIRECT_ROWS:
         return None
@@ -136,7 +136,7 @@ def _read_strip(
         strip.read(slice(None), cells, tile)
         sums[:, part] = balanced_deviations(design, tile)
         if not first and 2 * are_alike(design, sums[:, part]).sum() < cells.size:
-            return None  # most would be read twice
+            return None  # most cells need the test, and would be read twice
         totals = aligned_zeros(1, cells.size)
         block_lag_squares(tile, design.merged_rows, merged.starts, members, bounds, weights, totals)
         variance[:, part] = totals

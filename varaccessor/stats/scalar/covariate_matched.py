@@ -33,7 +33,7 @@ def _fit_at(batch: Batch, bandwidth: Floats) -> Estimate:
 
 @cached
 def _weights(design: Design, bandwidth: Floats) -> tuple[pairs.PairWeights, Floats]:
-    """The kernel, and what makes each row's weights sum to its share. A lone row has none."""
+    """The kernel K, and each row's factor 1/(n·ΣK) over its partners; 0 for a row with none."""
     reach = np.nan_to_num(bandwidth * pairs.step_of(design))
     scale = pairs.scale_of(reach)
     curved = np.where(reach > 0, (reach * scale) ** -2, 0.0)

@@ -42,7 +42,7 @@ def semivariances(batch: Batch, done: int, count: int) -> tuple[Floats, Floats, 
     counts, means, squares = summarise_ties(batch)
     totals, pairs = np.zeros((count, *batch.shape)), np.zeros((2, count, untied.n_series))
     spread = np.maximum(squares, 0.0) / counts[:, None]
-    units = lag_units(batch.design)
+    units = _lag_units(batch.design)
     lags.lag_squares(
         untied.x, counts, means, spread, untied.runs, untied.series, units, done, totals, pairs
     )
@@ -51,28 +51,27 @@ def semivariances(batch: Batch, done: int, count: int) -> tuple[Floats, Floats, 
 
 
 @cached
-def lag_units(design: Design) -> Floats:
+def _lag_units(design: Design) -> Floats:
     units = np.empty(design.n_series)
     lags.lag_units(design.untied.x, design.untied.runs, design.series, units)
     return units
 
 
-def longest_lag(design: Design) -> Floats:
-    return np.rint(design.longest(design.spans) / lag_units(design))
+def _longest_lag(design: Design) -> Floats:
+    return np.rint(design.longest(design.spans) / _lag_units(design))
 
 
 def _reaches(count: int, design: Design) -> np.ndarray:
-    return longest_lag(design) >= count
+    return _longest_lag(design) >= count
 
 
 def _too_far(count: int, design: Design) -> str:
     return (
         f"max_lag={count} is out of range for the series. "
-        f"Give an integer from 1 to {longest_lag(design).max():.0f}."
+        f"Give an integer from 1 to {_longest_lag(design).max():.0f}."
     )
 
 
 def _table(count: int, batch: Batch) -> Results:
-    return dict(
-        zip(("semivariance", "npairs", "distance"), semivariances(batch, 0, count), strict=True)
-    )
+    semivariance, npairs, distance = semivariances(batch, 0, count)
+    return {"semivariance": semivariance, "npairs": npairs, "distance": distance}

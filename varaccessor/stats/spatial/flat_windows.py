@@ -4,13 +4,20 @@ import math
 
 import numpy as np
 
-from varaccessor._typing import Floats
+from varaccessor._lazy import special
+from varaccessor._typing import Floats, Ints
 from varaccessor.kernels.fields import squares_where_flat
+from varaccessor.stats.tuning import spatial as tuning
 
 _MAX_ROUNDS = 100
 _TOLERANCE = 1e-5
 # A field may have no flat part. It then keeps this share of its windows, and this many if it can.
 _LEAST_FLAT_SHARE, _LEAST_FLAT = 0.05, 100
+
+
+def flat_limit(dof: Ints | int) -> Floats:
+    """The sum of squares, in variances, below which a window counts as flat."""
+    return special.chdtri(dof, 1 - tuning.FLAT_SHARE)
 
 
 def flat_mean_square(squares: Floats, misfits: Floats, cut: float) -> tuple[float, int]:

@@ -11,8 +11,9 @@ from varaccessor.engine.sites import Sites
 from varaccessor.engine.task import Precondition
 from varaccessor.stats.spatial.grid import GridStencil
 from varaccessor.stats.spatial.scattered import ScatteredStencil, neighbours_needed
-from varaccessor.stats.spatial.stencil import Stencil
 from varaccessor.stats.tuning import spatial as tuning
+
+Stencil = GridStencil | ScatteredStencil
 
 # A lattice is held in memory with its gaps.
 _MOST_NODES_PER_POINT = 64
@@ -45,9 +46,8 @@ def _stencil(sites: Sites, x: Floats) -> Stencil | None:
     if distinct and prod(shape) <= _MOST_NODES_PER_POINT * x.size:
         places = [(np.cumsum(axis) - 1)[code] for axis, code in zip(used, codes, strict=True)]
         slots = None if x.size == prod(shape) else np.ravel_multi_index(places, shape)
-        grid = GridStencil(
-            [level[axis] for level, axis in zip(sites.levels, used, strict=True)], slots
-        )
+        levels = [level[axis] for level, axis in zip(sites.levels, used, strict=True)]
+        grid = GridStencil(levels, slots)
         if grid.count >= tuning.LEAST_WHOLE_WINDOWS * x.size:
             return grid
     if x.size <= neighbours_needed(len(shape)):

@@ -11,13 +11,18 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
 from varaccessor.kernels import fields
 from varaccessor.stats.scalar.gsj import line_weights
-from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, flat_limit, sample
+from varaccessor.stats.spatial.flat_windows import flat_limit
+from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, sample
 
 
 class GridStencil:
-    """``slots`` places each row in the lattice, in C order; None if the rows fill it."""
+    """It takes a field's rows by columns, and gives a row of ``count`` residuals for each column.
+
+    ``slots`` places each row in the lattice, in C order; None if the rows fill it.
+    """
 
     cut = np.inf
+    """The squared standard deviations beyond which even a flat residual is an outlier."""
 
     def __init__(self, positions: list[Floats], slots: Ints | None) -> None:
         self._positions, self._slots = positions, slots
@@ -30,6 +35,7 @@ class GridStencil:
         return self._scan(fields.grid_residuals, _over_lines(self._weights[:-1]), y)
 
     def misfits(self, y: Floats, squares: Floats) -> Floats:
+        """The least noise variance at which each window is flat, given the squared residuals."""
         axes = len(self._shape)
         misfits = self._scan(fields.plane_misfits, self._slopes, y)
         misfits -= squares
@@ -38,6 +44,7 @@ class GridStencil:
 
     @cached_property
     def rows(self) -> Ints:
+        """The row at which each residual stands."""
         nodes = np.arange(prod(self._shape)).reshape(self._shape)
         inside = nodes[(slice(1, -1),) * nodes.ndim].ravel()
         return inside if self._slots is None else np.searchsorted(self._slots, inside[self._whole])
@@ -52,9 +59,7 @@ class GridStencil:
             near = _spread(near, _correlations(weights) ** 2)[..., 2:-2]
             leverage = _spread(leverage, weights**2)
             fourths = np.tensordot((weights**4).sum(axis=0), fourths, 1)
-        return WeightSums(
-            float(np.vdot(whole, near)), float(np.vdot(leverage, leverage)), float(fourths)
-        )
+        return WeightSums(np.vdot(whole, near), np.vdot(leverage, leverage), float(fourths))
 
     @cached_property
     def pairs(self) -> list[NeighbourPairs]:
@@ -102,7 +107,6 @@ class GridStencil:
         for axis in self._positions:
             before, after = (side[1:-1] for side in line_weights(Design.single(axis)))
             weights.append(np.array([-before, before + after, -after]))
-        # The kernels give the last axis' own point the weight that its neighbours leave.
         return weights
 
     @cached_property

@@ -7,7 +7,8 @@ import numpy as np
 from varaccessor._lazy import cached_property, importing
 from varaccessor._typing import Floats, Ints
 from varaccessor.kernels import fields
-from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, flat_limit, sample
+from varaccessor.stats.spatial.flat_windows import flat_limit
+from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, sample
 from varaccessor.stats.tuning import spatial as tuning
 
 _MOST_PAIR_CORRELATION = 0.9
@@ -19,6 +20,8 @@ def neighbours_needed(axes: int) -> int:
 
 
 class ScatteredStencil:
+    """It answers as a ``GridStencil`` does."""
+
     def __init__(self, positions: list[Floats], sphere: tuple[int, int] | None) -> None:
         self._positions, self._sphere = positions, sphere
         self.count = positions[0].size

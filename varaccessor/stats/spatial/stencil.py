@@ -1,12 +1,10 @@
-"""What the estimators need to know of a grid or of scattered points."""
+"""What a grid and scattered points both tell of their residuals."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from varaccessor._lazy import special
 from varaccessor._typing import Floats, Ints
-from varaccessor.stats.tuning import spatial as tuning
 
 # Of neighbouring residuals in each direction, so that the check costs the same for any size.
 _SAMPLED_PAIRS = 4096
@@ -34,40 +32,8 @@ class NeighbourPairs(NamedTuple):
     """The factor by which pairs that share values inflate the variance of a sum over them."""
 
 
-class Stencil(Protocol):
-    """Methods take one field's rows by columns, and give a row of residuals for each column."""
-
-    count: int
-    """The number of residuals."""
-    cut: float
-    """The squared standard deviations beyond which even a flat residual is an outlier."""
-
-    @property
-    def rows(self) -> Ints:
-        """The row at which each residual stands."""
-
-    @property
-    def sums(self) -> WeightSums: ...
-
-    @property
-    def pairs(self) -> list[NeighbourPairs]: ...
-
-    def residuals(self, y: Floats) -> Floats: ...
-
-    def misfits(self, y: Floats, squares: Floats) -> Floats:
-        """The least noise variance at which each window is flat, given the squared residuals.
-
-        Under normal noise it is independent of the window's residual.
-        """
-
-
-def flat_limit(dof: Ints | int) -> Floats:
-    """The sum of squares, in variances, below which a window counts as flat."""
-    return special.chdtri(dof, 1 - tuning.FLAT_SHARE)
-
-
 def sample(count: int) -> Ints:
-    """Evenly spread numbers below ``count``. Golden steps follow no pattern of a grid."""
+    """One number from each of equal parts of ``count``, at offsets that no grid repeats."""
     size = _SAMPLED_PAIRS
     if count <= size:
         return np.arange(count)

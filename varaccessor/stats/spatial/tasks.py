@@ -19,13 +19,13 @@ from varaccessor.stats import catalog, options
 from varaccessor.stats.call import Call
 from varaccessor.stats.estimator import Estimator
 from varaccessor.stats.inference.intervals import chi2_limits
-from varaccessor.stats.inference.tasks import METHOD, RECORD, SNR
+from varaccessor.stats.inference.tasks import METHOD, RECORD, SNR, task_of
 from varaccessor.stats.outputs import VARIANCE
 from varaccessor.stats.scalar.residuals import RESIDUAL
 from varaccessor.stats.spatial.flat_windows import flat_mean_square
 from varaccessor.stats.spatial.geometry import ENOUGH_POINTS, stencils
 from varaccessor.stats.tuning import spatial as tuning
-from varaccessor.stats.units import in_safe_units, is_rounding
+from varaccessor.stats.units import is_rounding
 
 _INTERVALS = ("adjusted", "chi2")
 
@@ -66,8 +66,7 @@ def _estimator(call: Call, method: str, settings: dict[str, Any]) -> Estimator:
 
 
 def _task(compute: Any, fields: tuple[Field, ...], estimator: Estimator) -> Task:
-    safe = partial(in_safe_units, compute, fields, robust=estimator.robust)
-    return Task(safe, fields, preconditions=(ENOUGH_POINTS,), one_series=True)
+    return task_of(estimator, compute, fields, preconditions=(ENOUGH_POINTS,), one_series=True)
 
 
 @dataclass(frozen=True, eq=False)
