@@ -62,15 +62,15 @@ def test_many_threads_under_the_workqueue_layer():
 def test_threads_follow_numba_and_dask_is_not_needed():
     script = """
         import numba
-        from varaccessor.engine.threads import run_jobs
+        from varaccessor.engine.threads import RunOptions, run_jobs
 
         def threads_used(expected):
             # Passes only if that many jobs run at the same time.
             together, seen = threading.Barrier(expected, timeout=60), set()
-            def job():
+            def job(_):
                 seen.add(threading.get_ident())
                 together.wait()
-            run_jobs([job] * 12, threaded=True, progress=False)
+            run_jobs(job, range(12), RunOptions(progress=False))
             return seen
 
         check()
@@ -184,13 +184,13 @@ def test_a_terminal_shows_the_bar_and_ctrl_c_stops_the_work(threads):
     import termios
 
     script = """
-        from varaccessor.engine import run
+        from varaccessor.engine.batches import Batcher
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         # Minutes of work, in no memory.
         many = xr.DataArray(np.broadcast_to(values[:, :1], (100, 2_000_000)), dims=cube.dims)
-        begun, tile = [], run._Runner._tile
-        run._Runner._tile = lambda *args: begun.append(1) or tile(*args)
+        begun, tile = [], Batcher._read
+        Batcher._read = lambda *args: begun.append(1) or tile(*args)
         try:
             many.diffvar.variance_band("time", at=[50])
         except KeyboardInterrupt:

@@ -54,7 +54,7 @@ def test_a_notebook_gets_a_widget():
         "import time\n"
         "from varaccessor.engine import progress, threads\n"
         "progress._BAR_DELAY = 0\n"
-        "threads.run_jobs([lambda: time.sleep(0.05)] * 20, threaded=True, progress=True)"
+        "threads.run_jobs(time.sleep, [0.05] * 20, threads.RunOptions())"
     )
     nbclient.NotebookClient(nbformat.v4.new_notebook(cells=[cell]), timeout=300).execute()
     (output,) = cell.outputs
@@ -65,14 +65,14 @@ def test_an_error_in_one_job_reaches_the_caller_and_ends_the_rest(monkeypatch):
     monkeypatch.setattr(threads, "thread_limit", lambda: 2)
     begun = []
 
-    def job():
+    def job(_):
         begun.append(1)
         if len(begun) == 3:
             raise MemoryError("in a job")
         np.sort(np.random.default_rng(0).random(10_000))
 
     with pytest.raises(MemoryError, match="in a job"):
-        threads.run_jobs([job] * 10_000, threaded=True, progress=False)
+        threads.run_jobs(job, range(10_000), threads.RunOptions(progress=False))
     assert len(begun) < 10_000
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, product
+from itertools import chain
 from math import prod
 from typing import Any
 from uuid import uuid4
@@ -14,6 +14,7 @@ import dask
 import dask.array
 import numpy as np
 from dask.array import Array, arange, blockwise
+from dask.array.core import slices_from_chunks
 from dask.base import tokenize
 from numpy.typing import NDArray
 
@@ -21,11 +22,10 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.chunks.rechunk import load, whole_series
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.plan import Plan
-from varaccessor.engine.readings import FittedBlock, RunOptions
 from varaccessor.engine.report import Report, RowNames, warn
-from varaccessor.engine.run import eligible
-from varaccessor.engine.task import Field
-from varaccessor.engine.threads import serial_blas
+from varaccessor.engine.run import FittedBlock
+from varaccessor.engine.task import Field, eligible
+from varaccessor.engine.threads import RunOptions, serial_blas
 
 # dask already runs one task on each core.
 _SERIAL = RunOptions(threaded=False, progress=False)
@@ -49,8 +49,13 @@ class LazyFits:
     def joined(self, kept: Sequence[FittedBlock]) -> FittedBlock:
         shape = self.blocks.shape
         numbers = np.arange(prod(shape)).reshape(shape)
-        cells = (numbers[part].ravel() for part in product(*map(_slices, self.blocks.chunks)))
-        return FittedBlock.joined(zip(kept, cells, strict=True), shape)
+        fits = tuple(
+            (state, index.renumbered(numbers[part].ravel()))
+            for block, part in zip(kept, slices_from_chunks(self.blocks.chunks), strict=True)
+            for state, index in block.fits
+        )
+        present, repeated = sum(one.present for one in kept), sum(one.repeated for one in kept)
+        return FittedBlock(fits, shape, present, repeated)
 
 
 def apply_lazily(
@@ -164,10 +169,6 @@ def _beside(covariate: Array, number: int, blocks: Array, cells: int) -> tuple[A
     axes = enumerate(covariate.shape)
     names = [axis if axis < cells and size > 1 else own + axis for axis, size in axes]
     return _cut_like(covariate, blocks.chunks[:cells]), names
-
-
-def _slices(sizes: tuple[int, ...]) -> list[slice]:
-    return [slice(stop - size, stop) for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
 
 
 def _output(results: Array, field: Field, plan: Plan, shared: Any) -> Array:

@@ -50,6 +50,10 @@ class Cube:
         rows = _positions(self.spacing)
         return rows if self.order is None else rows[self.order]
 
+    def in_memory_order(self) -> Ints:
+        """The numbers of the cells."""
+        return np.argsort(self.cells, kind="stable")
+
     def take(self, cells: Ints) -> Cube:
         some = replace(self, cells=self.cells[cells])
         vars(some).update(rows=self.rows, is_in_a_row=self.is_in_a_row)

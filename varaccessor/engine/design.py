@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from varaccessor._lazy import cached_property
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.sites import Sites
 
@@ -110,7 +111,8 @@ class Design:
     cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"cache": {}}
+        """Without what has been cached."""
+        return vars(replace(self))
 
     @classmethod
     def single(cls, x: Floats) -> Design:
@@ -121,25 +123,21 @@ class Design:
     def n_series(self) -> int:
         return self.series.size - 1
 
-    @property
-    @cached
+    @cached_property
     def starts(self) -> Ints:
         """Row boundaries of the series."""
         return self.runs[self.series]
 
-    @property
-    @cached
+    @cached_property
     def nobs(self) -> Ints:
         """Rows in each series."""
         return np.diff(self.starts)
 
-    @property
-    @cached
+    @cached_property
     def run_sizes(self) -> Ints:
         return np.diff(self.runs)
 
-    @property
-    @cached
+    @cached_property
     def members(self) -> Ints:
         """Runs in each series."""
         return np.diff(self.series)
@@ -149,8 +147,7 @@ class Design:
         """The range of x in each run."""
         return self.x[self.runs[1:] - 1] - self.x[self.runs[:-1]]
 
-    @property
-    @cached
+    @cached_property
     def first_at_x(self) -> Bools:
         """Whether each row is the first of its run at its x."""
         first_at_x = np.empty(self.x.size, bool)
@@ -158,14 +155,12 @@ class Design:
         first_at_x[self.runs[:-1]] = True
         return first_at_x
 
-    @property
-    @cached
+    @cached_property
     def has_ties(self) -> bool:
         """Whether any run has two rows at one x."""
         return not self.first_at_x.all()
 
-    @property
-    @cached
+    @cached_property
     def distinct(self) -> Ints:
         """Distinct x in each run."""
         if self.first_at_x.all():
@@ -177,16 +172,14 @@ class Design:
         """The same series with the members interleaved into one run, ties in member order."""
         return self if self.merge_order is None else self._interleaved()
 
-    @property
-    @cached
+    @cached_property
     def merge_order(self) -> Ints | None:
         """The rows in the order of ``merged``; None if that is their present order."""
         if self.runs.size == self.series.size:
             return None
         return np.lexsort((self.x, np.repeat(np.arange(self.n_series), self.nobs)))
 
-    @property
-    @cached
+    @cached_property
     def merged_rows(self) -> Ints:
         """``merge_order``, for a kernel that always takes one."""
         return np.arange(self.x.size) if self.merge_order is None else self.merge_order
@@ -196,32 +189,27 @@ class Design:
         series = np.arange(self.n_series + 1)
         return self.take(self.merge_order, runs=self.starts, series=series)
 
-    @property
-    @cached
+    @cached_property
     def ties(self) -> Ints:
         """Row boundaries of the sets of rows that share a run and an x."""
         return np.append(np.flatnonzero(self.first_at_x), self.x.size)
 
-    @property
-    @cached
+    @cached_property
     def untied(self) -> Design:
         """One row for each of ``ties``."""
         return self.take(self.first_at_x, runs=offsets(self.distinct))
 
-    @property
-    @cached
+    @cached_property
     def ranked(self) -> Design:
         """The same rows, with the distinct x of each run one unit apart."""
         return replace(self, x=np.cumsum(self.first_at_x, dtype=np.float64))
 
-    @property
-    @cached
+    @cached_property
     def steps(self) -> Floats:
         """The mean distance between the distinct x of each run; NaN if there is only one."""
         return self.spans / (self.distinct - 1)
 
-    @property
-    @cached
+    @cached_property
     def evenly_spaced(self) -> Bools:
         """Whether each run's distinct x are equally spaced."""
         untied, steps = self.untied, np.repeat(self.steps, self.distinct)

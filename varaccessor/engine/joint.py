@@ -1,108 +1,80 @@
 """Runs a task on sets of cells that are analysed together, on the rows that they all have."""
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.checks.float_range import INFINITE
+from varaccessor.checks.too_few_points import (
+    FEWEST_FOR_COVARIANCE,
+    SHORT_FOR_COVARIANCE,
+    check_shared_rows,
+)
+from varaccessor.engine.batches import cut, drop_infinite
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
-from varaccessor.engine.finding import Finding
-from varaccessor.engine.report import INFINITE, Report
-from varaccessor.engine.task import Batch, Task
-from varaccessor.engine.threads import run_jobs
-
-_TILE_VALUES = 500_000
-# A cell with fewer values has no answer of its own, and must not cost the others their rows.
-_FEWEST = 3
-# Fewer shared rows than this, and than this share of the fullest cell's, get a warning.
-_FEW_SHARED, _SMALL_SHARE = 30, 0.25
-
-_TOO_SHORT = Finding(
-    "too_few_points",
-    f"Too few points: a covariance needs at least {_FEWEST} observations of one series.",
-)
-_SPARSE = "Leave out the series with the most gaps, or take one pair at a time with other=."
-_DISJOINT = Finding(
-    "too_few_points",
-    f"Too few points: fewer than {_FEWEST} rows have a value in every series. {_SPARSE}",
-)
-_FEW = Finding(
-    "few_shared_rows",
-    f"Fewer than {_FEW_SHARED} rows have a value in every series, and only they count. {_SPARSE}",
-)
+from varaccessor.engine.index import BatchIndex
+from varaccessor.engine.outputs import Outputs
+from varaccessor.engine.report import Report
+from varaccessor.engine.task import FINITE_X, Batch, Task
+from varaccessor.engine.threads import RunOptions, run_jobs
 
 
 def run_jointly(
     task: Task, design: Design, cube: Cube, report: Report, *, threaded: bool, progress: bool
 ) -> dict[str, Floats]:
-    """The one output of a ``joint`` task, as labels by series by cells."""
-    (field,), size = task.fields, len(task.index[1])
-    output = np.full((size, design.n_series, cube.cells.size), np.nan)
-    if output.size:
-        sets = np.arange(cube.cells.size).reshape(-1, size)
-        step = max(_TILE_VALUES // (size * max(design.x.size, size * design.n_series)), 1)
-        tile = partial(_tile, task, design, cube, report, output)
-        jobs = [partial(tile, sets[first : first + step]) for first in range(0, len(sets), step)]
-        run_jobs(jobs, threaded=threaded, progress=progress)
-    return {field.name: output}
+    """The one output of a task whose cells come in sets, as labels by series by cells."""
+    task = replace(task, along="index", joint=True)
+    outputs, size = Outputs(task, design, cube.cells.size), len(task.index[1])
 
-
-def _tile(
-    task: Task, design: Design, cube: Cube, report: Report, output: Floats, sets: Ints
-) -> None:
-    with np.errstate(all="ignore"):
-        tile = np.empty((design.x.size, sets.size))
-        clean = bool(cube.read(slice(None), sets.ravel(), tile).all())
-        view = report.about(np.arange(design.n_series), sets.reshape(1, -1))
-        usable, shared = _usable(design, tile, clean, len(sets), view)
-
+    def work(index: BatchIndex) -> None:
+        y, sets = np.empty((design.x.size, index.cells.size)), index.cells.reshape(-1, size)
+        if not (clean := bool(cube.read(slice(None), sets.ravel(), y).all())):
+            drop_infinite(index, y, report)
+        usable, shared = _usable(design, y, clean, len(sets), index.view(report))
         # Each set's series become series of their own, end to end, with a column for each cell.
         copies, rows = np.nonzero(shared.T)
         if not rows.size:
             return
-        sizes = np.add.reduceat(shared, design.runs[:-1], dtype=np.int64).T
-        ragged, owners = design.thinned(rows, sizes)
-        which, series = np.divmod(owners, design.n_series)
-        y = tile if rows.size == len(tile) and len(sets) == 1 else None
-        y = tile.reshape(len(tile), *sets.shape)[rows, copies] if y is None else y
-        batch = Batch(ragged, y, report.about(series, sets[which]))
-        (matrices,) = map(np.asarray, task.compute(batch).values())
+        index = index.thinned(rows, _counts(design, shared).T, sets)
+        if rows.size < len(y) or len(sets) > 1:
+            y = y.reshape(len(y), *sets.shape)[rows, copies]
+        (matrices,) = map(
+            np.asarray, task.compute(Batch(index.design, y, index.view(report))).values()
+        )
+        left_out = ~usable[index.series[:, None], index.cells - sets[0, 0]]
+        matrices[:, left_out] = matrices[left_out.T] = np.nan
+        outputs.fill(index, lambda _: {task.fields[0].name: matrices})
 
-    left_out = ~usable.reshape(-1, *sets.shape)[series, which]
-    matrices[:, left_out] = matrices[left_out.T] = np.nan
-    by_set = output.reshape(len(output), design.n_series, -1, len(output))
-    by_set[:, series, sets[which, 0] // len(output)] = matrices
+    tiles = list(cut(task, design, np.arange(cube.cells.size)))
+    run_jobs(work, tiles, RunOptions(threaded, progress))
+    return outputs.finished()
 
 
 def _usable(
     design: Design, tile: Floats, clean: bool, n_sets: int, report: Report
 ) -> tuple[Bools, Bools]:
     """Which series and cells have an answer, and which rows each set shares. Zeroes the others."""
-    shape = design.n_series, tile.shape[1]
-    counts = np.broadcast_to(design.longest(design.run_sizes)[:, None], shape)
-    infinite = np.broadcast_to(~np.isfinite(design.pool(design.spans))[:, None], shape)
-    if not clean:
-        counts = _longest(design, ~np.isnan(tile))
-        infinite = infinite | np.logical_or.reduceat(np.isinf(tile), design.starts[:-1])
-    report.fail(INFINITE, infinite & (counts > 0))
-    report.fail(_TOO_SHORT, ~infinite & (counts > 0) & (counts < _FEWEST))
-    usable = ~infinite & (counts >= _FEWEST)
+    size, finite = tile.shape[1] // n_sets, FINITE_X.met(design)[:, None]
+    sizes = design.run_sizes[:, None] if clean else _counts(design, ~np.isnan(tile))
+    longest = np.broadcast_to(design.longest(sizes), (design.n_series, tile.shape[1]))
+    report.fail(INFINITE, ~finite & (longest > 0))
+    usable = finite & (longest >= FEWEST_FOR_COVARIANCE)
+    report.fail(SHORT_FOR_COVARIANCE, finite & (longest > 0) & ~usable)
     if not usable.all():
         tile[np.repeat(~usable, design.nobs, axis=0)] = 0.0
     shared = np.ones((len(tile), n_sets), bool)
     if not clean:
-        shared[:] = ~np.isnan(tile).reshape(len(tile), n_sets, -1).any(axis=2)
-        common = np.repeat(_longest(design, shared), shape[1] // n_sets, axis=1)
-        report.fail(_DISJOINT, usable & (common < _FEWEST))
-        usable &= common >= _FEWEST
-        in_all = np.repeat(design.total(shared), shape[1] // n_sets, axis=1)
-        report.note(_FEW, usable & (in_all < _FEW_SHARED) & (common < _SMALL_SHARE * counts))
+        shared[:] = ~np.isnan(tile).reshape(len(tile), n_sets, size).any(axis=2)
+        counts = _counts(design, shared).repeat(size, axis=1)
+        common, in_all = design.longest(counts), design.pool(counts)
+        usable = check_shared_rows(usable, longest, common, in_all, report)
     report.succeed(int(usable.sum()))
-    wanted = usable.reshape(design.n_series, n_sets, -1).any(axis=2)
+    wanted = usable.reshape(design.n_series, n_sets, size).any(axis=2)
     return usable, shared & np.repeat(wanted, design.nobs, axis=0)
 
 
-def _longest(design: Design, present: Bools) -> Ints:
-    """The most rows that one member of each series has, in each column."""
-    return design.longest(np.add.reduceat(present, design.runs[:-1], dtype=np.int64))
+def _counts(design: Design, present: Bools) -> Ints:
+    """The rows that each run has, in each column."""
+    return np.add.reduceat(present, design.runs[:-1], dtype=np.int64)

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
-from varaccessor.engine.readings import FittedBlock, RunOptions, evaluate, keep
 from varaccessor.engine.report import Namer, Report
-from varaccessor.engine.tables import Predictors, Targets
+from varaccessor.engine.run import FittedBlock, Run
+from varaccessor.engine.tables import Tables, Targets
 from varaccessor.engine.task import Field, Task
+from varaccessor.engine.threads import RunOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Plan:
     as_numbers: Callable[[Any], NDArray[Any]]
     """Makes a plain array of numbers of a block."""
     name: Namer
-    terms: Predictors | None = None
+    terms: Tables | None = None
     targets: Targets | None = None
     places: Placement = _NOWHERE
     x_labels: Any = None
@@ -55,58 +56,60 @@ class Plan:
 
     def trailing(self, field: Field) -> tuple[int, ...]:
         """The shape of an output in each cell."""
-        series = self.places.series.shape
-        if field not in self.task.fields:
-            return series
-        points = self.core_shape if self.places.points is None else self.places.points.shape
-        shapes = {"rows": self.core_shape, "x": points, "series": series}
-        return shapes.get(self.task.along, (*series, len(self.task.index[1])))
+        series, points = self.places.series.shape, self.places.points
+        return {
+            "series": series,
+            "rows": self.core_shape,
+            "x": self.core_shape if points is None else points.shape,
+            "index": (*series, len(self.task.index[1])),
+        }[self.task.along_of(field)]
 
     def keep(
-        self, block: Any, covariates: Sequence[Floats], report: Report, pace: RunOptions
+        self, block: Any, covariates: Sequence[Floats], report: Report, options: RunOptions
     ) -> FittedBlock:
-        """The fits of a block of values."""
-        cells, cube, terms = self._read(block, covariates)
-        return replace(keep(self.task, self.design, terms, cube, report, pace), shape=cells)
-
-    def _read(
-        self, block: Any, covariates: Sequence[Floats]
-    ) -> tuple[tuple[int, ...], Cube, Predictors | None]:
-        cells = block.shape[: block.ndim - len(self.core_shape)]
-        cube = Cube.of(self.as_numbers(block), len(self.core_shape), self.order)
-        return cells, cube, self.terms and self.terms.filled(covariates, cells)
+        """The fits of a block of values, which any task of the same model can read."""
+        cells, run = self._begin(block, covariates, report, options)
+        return replace(run.fit(self._cube(block)), shape=cells)
 
     def apply(
-        self, block: Any, covariates: Sequence[Floats], report: Report, pace: RunOptions
+        self, block: Any, covariates: Sequence[Floats], report: Report, options: RunOptions
     ) -> dict[str, Floats]:
         """Each output, shaped as the cells and then ``trailing``.
 
         A block holds values or their kept fits. The awaited ``covariates`` are those of the values,
         or else of the targets.
         """
+        cells, run = self._begin(block, covariates, report, options)
         if isinstance(block, FittedBlock):
-            cells, targets = (
-                block.shape,
-                self.targets and self.targets.filled(covariates, block.shape),
-            )
-            outputs = evaluate(self.task, self.design, None, block, report, targets, pace)
+            outputs = run.read(block)
         else:
-            cells, cube, terms = self._read(block, covariates)
-            outputs = evaluate(self.task, self.design, terms, cube, report, self.targets, pace)
-        shaped = {}
-        for field in self.task.outputs:
-            trailing, output = self.trailing(field), outputs[field.name]
-            along = self.task.along if field in self.task.fields else "series"
-            if along == "rows":
-                output = restore_rows(output, self.order, prod(trailing))
-            elif along == "x":
-                output = placed(output, self.places.points)
-            elif along == "index":
-                output = placed(output.swapaxes(0, 1), self.places.series)
-            else:
-                output = placed(output, self.places.series)
-            shaped[field.name] = np.moveaxis(output, -1, 0).reshape((*cells, *trailing))
-        return shaped
+            outputs = run.compute(self._cube(block))
+        return {f.name: self._shaped(f, outputs[f.name], cells) for f in self.task.outputs}
+
+    def _begin(
+        self, block: Any, covariates: Sequence[Floats], report: Report, options: RunOptions
+    ) -> tuple[tuple[int, ...], Run]:
+        tables, targets = self.terms, self.targets
+        if isinstance(block, FittedBlock):
+            cells = block.shape
+            targets = targets and targets.filled(covariates, cells)
+        else:
+            cells = block.shape[: block.ndim - len(self.core_shape)]
+            tables = tables and tables.filled(covariates, cells)
+        return cells, Run(self.task, self.design, tables, targets, report, options)
+
+    def _cube(self, block: Any) -> Cube:
+        return Cube.of(self.as_numbers(block), len(self.core_shape), self.order)
+
+    def _shaped(self, field: Field, output: Floats, cells: tuple[int, ...]) -> Floats:
+        along, trailing = self.task.along_of(field), self.trailing(field)
+        if along == "rows":
+            output = restore_rows(output, self.order, prod(trailing))
+        elif along == "x":
+            output = placed(output, self.places.points)
+        else:
+            output = placed(np.moveaxis(output, -2, 0), self.places.series)
+        return np.moveaxis(output, -1, 0).reshape((*cells, *trailing))
 
 
 def placed(output: Floats, places: Ints | None) -> Floats:

@@ -1,16 +1,20 @@
-"""What a model is told of some rows beside their x and y, and where its curves are wanted."""
+"""What a model is told of a call's rows beside x and y, and where its curves are wanted.
+
+A batch gets its own part of ``Tables`` as ``Regressors``, and of ``Targets`` as ``Points``.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from varaccessor._typing import Floats, Ints
+from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.cube import Cube
-from varaccessor.engine.design import Design
-from varaccessor.engine.sample import Regressors
+from varaccessor.engine.design import Design, offsets
+from varaccessor.engine.index import BatchIndex
+from varaccessor.engine.sample import Points, Regressors
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class Tables:
     """Which of those rows are the table's."""
     cubes: tuple[Cube, ...] = ()
     """Their values, once the block is there."""
+    breaks: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """For a design: the x of each given break, by series and break."""
 
     def filled(self, blocks: Sequence[Floats], cells: tuple[int, ...]) -> Tables:
         """With the awaited covariates. One that is alike in every cell joins the shared table."""
@@ -42,31 +48,31 @@ class Tables:
                 covariates[:, column] = cube.flat[cube.rows]
         return replace(self, covariates=covariates, awaited=(*own,), cubes=(*own.values(),))
 
-    def known(self, rows: Ints | slice, cells: Ints, counts: Ints) -> Regressors:
-        """At some rows, of which each of ``cells`` in turn has ``counts``."""
+    def at(self, index: BatchIndex, rows: Ints | slice, counts: Ints) -> Regressors:
+        """At some rows, of which each series of a batch has ``counts``."""
         if not self.cubes:
             return Regressors(rows, self.covariates, self.dates)
-        covariates = np.array(self.covariates[rows])
+        covariates, cells = np.array(self.covariates[rows]), index.cells_of(counts)[:, 0]
         for column, cube in zip(self.awaited, self.cubes, strict=True):
-            offsets = cube.rows[rows] + np.repeat(cube.cells[cells], counts)
-            covariates[:, column] = cube.flat[offsets]
+            covariates[:, column] = cube.flat[cube.rows[rows] + cube.cells[cells]]
         return Regressors(slice(None), covariates, None if self.dates is None else self.dates[rows])
 
+    def mark_faults(self, rows: slice, cells: Ints, tile: Floats) -> None:
+        """Make a tile of y NaN where a covariate is missing, and infinite where one is."""
+        if not np.isfinite(self.covariates[rows].sum()):
+            tile += _faults(self.covariates[rows]).sum(axis=1, keepdims=True)
+        for cube in self.cubes:
+            if not cube.read(rows, cells, values := np.empty_like(tile)).all():
+                tile += _faults(values)
 
-@dataclass(frozen=True, eq=False)
-class Predictors:
-    """What a design's series are fitted with."""
 
-    tables: Tables
-    breaks: Floats
-    """The x of each given break, by series and break."""
+def _faults(values: Floats) -> Floats:
+    """Zero for a finite value, and what spoils a sum for any other."""
+    return np.where(np.isfinite(values), 0.0, np.abs(values))
 
-    @classmethod
-    def none(cls, design: Design) -> Predictors:
-        return cls(Tables(np.empty((design.x.size, 0))), np.empty((design.n_series, 0)))
 
-    def filled(self, blocks: Sequence[Floats], cells: tuple[int, ...]) -> Predictors:
-        return replace(self, tables=self.tables.filled(blocks, cells))
+def Predictors(tables: Tables, breaks: Floats) -> Tables:  # SHIM: use Tables(breaks=)
+    return replace(tables, breaks=breaks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +87,46 @@ class Targets:
     baseline: Floats | None = None
     """As ``Points.baseline``."""
 
-    @classmethod
-    def none(cls, design: Design) -> Targets:
-        return cls(np.empty(0), np.zeros(design.n_series + 1, np.int64))
-
     def filled(self, blocks: Sequence[Floats], cells: tuple[int, ...]) -> Targets:
-        tables = self.tables
-        return self if tables is None else replace(self, tables=tables.filled(blocks, cells))
+        return replace(self, tables=self.tables and self.tables.filled(blocks, cells))
+
+    def of(self, index: BatchIndex, whole: Design, *, beyond: bool) -> tuple[Points, Ints | slice]:
+        """Those that a batch of ``whole`` can answer for, and their numbers among all."""
+        design, first = index.design, self.starts[index.series]
+        counts = self.starts[index.series + 1] - first
+        starts = offsets(counts)
+        numbers: Ints | slice = slice(first[0], first[0] + starts[-1])
+        if (first != first[0] + starts[:-1]).any():
+            numbers = np.repeat(first - starts[:-1], counts) + np.arange(starts[-1])
+        x, runs = self.x[numbers], None
+        answerable = np.isfinite(x) if beyond else _within(design, x, counts)
+        if self.runs is not None:
+            runs = _own_runs(index, whole, self.runs[numbers], counts)
+            answerable &= runs >= 0
+        if not answerable.all():
+            kept = np.flatnonzero(answerable)
+            x, starts, numbers = x[kept], np.searchsorted(kept, starts), np.r_[numbers][kept]
+            runs = None if runs is None else runs[kept]
+        if np.array_equal(starts, design.starts) and np.array_equal(x, design.x):
+            x = design.x
+        known = self.tables.at(index, numbers, np.diff(starts)) if self.tables else None
+        baseline = None if self.baseline is None else self.baseline[index.series]
+        return Points(x, starts, known, runs, baseline), numbers
+
+
+def _within(design: Design, x: Floats, counts: Ints) -> Bools:
+    """Whether points, of which each series has ``counts``, lie in their series' range."""
+    low = -design.longest(-design.x[design.runs[:-1]])
+    high = design.longest(design.x[design.runs[1:] - 1])
+    if counts.size > 1:
+        low, high = low.repeat(counts), high.repeat(counts)
+    return (x >= low) & (x <= high)
+
+
+def _own_runs(index: BatchIndex, whole: Design, runs: Ints, counts: Ints) -> Ints:
+    """Runs of ``whole`` as the batch's; -1 where a cell has no value of that member."""
+    own = np.searchsorted(whole.runs, index.row_numbers[index.design.runs[:-1]], "right") - 1
+    keys = np.arange(counts.size) * whole.runs.size
+    held, wanted = index.design.to_runs(keys) + own, keys.repeat(counts) + runs
+    found = np.searchsorted(held, wanted).clip(max=held.size - 1)
+    return np.where((held[found] == wanted) & (runs >= 0), found, -1)

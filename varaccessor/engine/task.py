@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varaccessor._typing import Bools, Floats
+from varaccessor.checks.float_range import INFINITE
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, Duration, cached
+from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import Report
 
 if TYPE_CHECKING:
@@ -107,6 +109,44 @@ class Precondition:
     code: str = "too_few_points"
 
 
+def eligible(
+    preconditions: tuple[Precondition, ...], design: Design, report: Report, cells: int = 1
+) -> Bools:
+    """Which series meet every precondition. The others are reported, for the first missed."""
+    keep, misses = _misses(design, preconditions)
+    for finding, missed, wrong_call in misses:
+        where = np.broadcast_to(missed[:, None], (missed.size, cells))
+        report.fail(finding, where, wrong_call=wrong_call)
+    report.succeed(int(keep.sum()) * cells)
+    return keep
+
+
+@cached
+def _misses(
+    design: Design, preconditions: tuple[Precondition, ...]
+) -> tuple[Bools, list[tuple[Finding, Bools, bool]]]:
+    keep, misses = np.ones(design.n_series, bool), []
+    for precondition in (FINITE_X, *preconditions):
+        if not keep.any():
+            break
+        with np.errstate(all="ignore"):
+            met = np.broadcast_to(precondition.met(design), design.n_series)
+        if not met.all():
+            text = precondition.message
+            message = text if isinstance(text, str) else text(design.select(~met)[0])
+            before = keep.copy()
+            keep[keep] = met
+            finding = Finding(precondition.code, message)
+            misses.append((finding, before & ~keep, precondition.wrong_call))
+            design = design.select(met)[0]
+    return keep, misses
+
+
+FINITE_X = Precondition(
+    lambda design: np.isfinite(design.pool(design.spans)), INFINITE.text, code=INFINITE.code
+)
+
+
 @dataclass(frozen=True)
 class PairwiseTask:
     """A task that is run on every cell, and what makes each set's result of its outputs."""
@@ -166,6 +206,9 @@ class Task:
     @property
     def outputs(self) -> tuple[Field, ...]:
         return self.fields + self.choices
+
+    def along_of(self, output: Field) -> str:
+        return self.along if output in self.fields else "series"
 
     @property
     def predicts(self) -> bool:

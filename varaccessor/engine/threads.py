@@ -8,9 +8,12 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from inspect import currentframe
 from traceback import walk_stack
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from varaccessor._lazy import importing
 from varaccessor.engine.cores import thread_limit
@@ -19,19 +22,27 @@ from varaccessor.engine.progress import progress_bar
 _POLL = 0.1
 _DASK_RUNNERS = ("dask.local", "distributed.worker")
 
+Job = TypeVar("Job")
 
-def run_jobs(jobs: Sequence[Callable[[], None]], *, threaded: bool, progress: bool) -> None:
-    """Run every job. An error or Ctrl-C leaves the waiting ones undone."""
-    if len(jobs) <= 1 or (threaded and _in_dask_task()):
-        threaded = progress = False
-    threads = min(thread_limit(), len(jobs)) if threaded else 1
-    with progress_bar(len(jobs), progress) as show:
+
+@dataclass(frozen=True)
+class RunOptions:
+    threaded: bool = True
+    progress: bool = True
+
+
+def run_jobs(work: Callable[[Job], None], jobs: Sequence[Job], options: RunOptions) -> None:
+    """Do every job, without NumPy's warnings. An error or Ctrl-C leaves the waiting ones undone."""
+    if len(jobs) <= 1 or (options.threaded and _in_dask_task()):
+        options = RunOptions(threaded=False, progress=False)
+    threads = min(thread_limit(), len(jobs)) if options.threaded else 1
+    with progress_bar(len(jobs), options.progress) as show, np.errstate(all="ignore"):
         if threads <= 1:
             for done, job in enumerate(jobs):
                 show(done)
-                job()
+                work(job)
         else:
-            _run_threaded(jobs, threads, show)
+            _run_threaded(work, jobs, threads, show)
 
 
 def _in_dask_task() -> bool:
@@ -41,34 +52,29 @@ def _in_dask_task() -> bool:
 
 
 def _run_threaded(
-    jobs: Sequence[Callable[[], None]], threads: int, show: Callable[[int], None]
+    work: Callable[[Job], None], jobs: Sequence[Job], threads: int, show: Callable[[int], None]
 ) -> None:
-    waiting, stop = list(reversed(jobs)), threading.Event()
+    # Each thread ends at a None of its own.
+    waiting, stop = [*[None] * threads, *reversed(jobs)], threading.Event()
 
-    def work() -> None:
+    def take_turns() -> None:
         try:
-            while not stop.is_set() and (job := _take(waiting)):
-                job()
+            with np.errstate(all="ignore"):
+                while not stop.is_set() and (job := waiting.pop()) is not None:
+                    work(job)
         finally:
             stop.set()
 
     pool = ThreadPoolExecutor(threads, thread_name_prefix="diffvar")
     try:
-        workers = [pool.submit(work) for _ in range(threads)]
+        workers = [pool.submit(take_turns) for _ in range(threads)]
         while wait(workers, timeout=_POLL).not_done:
-            show(max(len(jobs) - len(waiting) - threads, 0))
+            show(max(len(jobs) - len(waiting), 0))
         for worker in workers:
             worker.result()
     finally:
         stop.set()
         pool.shutdown(wait=False)
-
-
-def _take(waiting: list[Callable[[], None]]) -> Callable[[], None] | None:
-    try:
-        return waiting.pop()
-    except IndexError:
-        return None
 
 
 class _SerialBlas:
