@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -128,10 +127,9 @@ def _common_noise_pvalue(batch: Batch) -> Floats:
 
 def _capped_moments(cap: float) -> tuple[float, float]:
     """The mean and the variance of min(χ²₁, cap)."""
-    beyond = math.erfc(math.sqrt(cap / 2))
-    edge = math.sqrt(2 * cap / math.pi) * math.exp(-cap / 2)
-    mean = 1 - beyond - edge + cap * beyond
-    return mean, 3 * (1 - beyond) - (cap + 3) * edge + cap**2 * beyond - mean**2
+    beyond = special.chdtrc(1, cap)
+    mean = special.chdtr(3, cap) + cap * beyond
+    return mean, 3 * special.chdtr(5, cap) + cap**2 * beyond - mean**2
 
 
 def _squared_differences(merged: Batch, order: int) -> Floats:

@@ -9,28 +9,17 @@ import numpy as np
 from varaccessor._typing import Bools
 from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch, Precondition
-from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, Traces
 from varaccessor.stats.repeated.ties import summarise_ties
 from varaccessor.stats.scalar.bandwidth import Bandwidth
-from varaccessor.stats.scalar.tong_wang import finish, fit_pairwise
+from varaccessor.stats.scalar.tong_wang import by_intercept, fit_pairwise
 
 
 def averaging(*, bandwidth: Any = "cbrt", clip: bool = True) -> Estimator:
     rule = Bandwidth(bandwidth)
-    preconditions = (
-        *rule.preconditions("averaging", merged=True),
-        Precondition(_is_balanced, _unbalanced, wrong_call=True, code="unbalanced"),
-    )
-    fit = partial(_fit_means, rule, options.flag("clip", clip))
-    return Estimator(
-        "averaging",
-        fit,
-        preconditions,
-        shares_trend=True,
-        extrapolates=True,
-        chooses_bandwidth=rule.from_data,
-    )
+    estimator = by_intercept("averaging", rule, partial(_fit_means, rule), clip, shares_trend=True)
+    balanced = Precondition(_is_balanced, _unbalanced, wrong_call=True, code="unbalanced")
+    return replace(estimator, preconditions=(*estimator.preconditions, balanced))
 
 
 def _is_balanced(design: Design) -> Bools:
@@ -48,7 +37,7 @@ def _unbalanced(design: Design) -> str:
     )
 
 
-def _fit_means(rule: Bandwidth, clip: bool, batch: Batch) -> Estimate:
+def _fit_means(rule: Bandwidth, batch: Batch) -> Estimate:
     merged = batch.merged
     m = (merged.design.nobs / merged.design.distinct)[:, None]
     fit = rule.fit(fit_pairwise, Batch(merged.design.untied, summarise_ties(merged).means))
@@ -57,4 +46,4 @@ def _fit_means(rule: Bandwidth, clip: bool, batch: Batch) -> Estimate:
         squared, diagonal = fit.traces()
         return Traces(squared, diagonal / m)
 
-    return finish(replace(fit, variance=m * fit.variance, traces=of_rows, used=True), batch, clip)
+    return replace(fit, variance=m * fit.variance, traces=of_rows, used=True)

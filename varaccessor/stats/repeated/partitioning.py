@@ -13,7 +13,7 @@ from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, trac
 from varaccessor.stats.repeated.ties import summarise_ties
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
-from varaccessor.stats.scalar.tong_wang import finish, fit_pairwise
+from varaccessor.stats.scalar.tong_wang import by_intercept, fit_pairwise
 
 MAX_RESAMPLES = 10_000
 
@@ -25,17 +25,13 @@ def partitioning(
     # The exact mean over all draws needs neither, but calls that give them keep working.
     options.integer("n_resamples", n_resamples, 1, MAX_RESAMPLES)
     options.seed(rng)
-    fit = partial(_fit, rule, options.flag("clip", clip))
-    preconditions = rule.preconditions("partitioning", merged=False)
-    return Estimator(
-        "partitioning", fit, preconditions, extrapolates=True, chooses_bandwidth=rule.from_data
-    )
+    return by_intercept("partitioning", rule, partial(_fit, rule), clip)
 
 
-def _fit(rule: Bandwidth, clip: bool, batch: Batch) -> Estimate:
+def _fit(rule: Bandwidth, batch: Batch) -> Estimate:
     by_member = batch.design.grouped or batch.design.first_at_x.all()
     fit_at = partial(fit_pairwise, equal_members=True) if by_member else _fit_all_draws
-    return finish(rule.fit(fit_at, batch), batch, clip)
+    return rule.fit(fit_at, batch)
 
 
 def _fit_all_draws(batch: Batch, bandwidth: Floats) -> Estimate:

@@ -19,7 +19,7 @@ from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
 from varaccessor.stats.scalar.gsj import SPACINGS
 from varaccessor.stats.scalar.in_place import within_range
-from varaccessor.stats.scalar.tong_wang import finish
+from varaccessor.stats.scalar.tong_wang import by_intercept
 
 # Past this many lags, on a long series, an FFT is quicker than the direct sums.
 _DIRECT_LAGS = 32
@@ -30,17 +30,10 @@ _TILE_WIDTH = 96
 def sequencing(*, bandwidth: Any = "cbrt", spacing: str = "actual", clip: bool = True) -> Estimator:
     rule = Bandwidth(bandwidth)
     options.one_of("spacing", spacing, SPACINGS)
-    fit = partial(_fit, rule, spacing, options.flag("clip", clip))
-    preconditions = rule.preconditions("sequencing", merged=True)
-    return Estimator(
-        "sequencing",
-        fit,
-        preconditions,
-        shares_trend=True,
-        extrapolates=True,
-        efficient=True,
-        chooses_bandwidth=rule.from_data,
-        in_place=None if rule.from_data else partial(_read_strip, rule, spacing),
+    fit = partial(_fit, rule, spacing)
+    quick = None if rule.from_data else partial(_read_strip, rule, spacing)
+    return by_intercept(
+        "sequencing", rule, fit, clip, shares_trend=True, efficient=True, in_place=quick
     )
 
 
@@ -106,9 +99,9 @@ def balanced_members(design: Design, spacing: str) -> Ints:
     return np.where(complete & (m > 1) & (merged.distinct > 2), m, 0)
 
 
-def _fit(rule: Bandwidth, spacing: str, clip: bool, batch: Batch) -> Estimate:
+def _fit(rule: Bandwidth, spacing: str, batch: Batch) -> Estimate:
     fit_at = partial(_fit_at, balanced_members(batch.design, spacing), spacing)
-    return finish(rule.fit(fit_at, batch, merged=True), batch, clip)
+    return rule.fit(fit_at, batch, merged=True)
 
 
 def _fit_at(members: Ints, spacing: str, batch: Batch, bandwidth: Floats) -> Estimate:

@@ -1,5 +1,6 @@
 """Tong and Wang's estimator, and what the estimators built on it have in common."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,17 +21,19 @@ from varaccessor.stats.scalar.in_place import pairwise
 def tong_wang(*, bandwidth: Any = "cbrt", spacing: str = "actual", clip: bool = True) -> Estimator:
     rule = Bandwidth(bandwidth)
     options.one_of("spacing", spacing, SPACINGS)
-    fit = partial(_fit, rule, spacing, options.flag("clip", clip))
-    preconditions = rule.preconditions("tong_wang", merged=False)
-    return Estimator(
-        "tong_wang",
-        fit,
-        preconditions,
-        extrapolates=True,
-        efficient=True,
-        chooses_bandwidth=rule.from_data,
-        in_place=None if rule.from_data or spacing == "equal" else partial(pairwise, rule.fixed),
-    )
+    fit = partial(rule.fit, partial(fit_pairwise, spacing=spacing))
+    quick = None if rule.from_data or spacing == "equal" else partial(pairwise, rule.fixed)
+    return by_intercept("tong_wang", rule, fit, clip, efficient=True, in_place=quick)
+
+
+def by_intercept(
+    name: str, rule: Bandwidth, fit: Callable[[Batch], Estimate], clip: bool, **traits: Any
+) -> Estimator:
+    """An estimator that extrapolates half squared differences to the distance 0."""
+    fit = partial(_clipped, fit, options.flag("clip", clip))
+    traits |= {"extrapolates": True, "chooses_bandwidth": rule.from_data}
+    preconditions = rule.preconditions(name, merged=traits.get("shares_trend", False))
+    return Estimator(name, fit, preconditions, **traits)
 
 
 def fit_pairwise(
@@ -44,11 +47,7 @@ def fit_pairwise(
     return Estimate(variance, of_form, used=used[:, None])
 
 
-def finish(fit: Estimate, batch: Batch, clip: bool) -> Estimate:
-    """Explain any missing intercept, and clip a negative one."""
+def _clipped(fit_to: Callable[[Batch], Estimate], clip: bool, batch: Batch) -> Estimate:
+    fit = fit_to(batch)
     batch.report.fail(ONE_DISTANCE, np.isnan(fit.variance))
     return replace(fit, variance=np.maximum(fit.variance, 0.0)) if clip else fit
-
-
-def _fit(rule: Bandwidth, spacing: str, clip: bool, batch: Batch) -> Estimate:
-    return finish(rule.fit(partial(fit_pairwise, spacing=spacing), batch), batch, clip)

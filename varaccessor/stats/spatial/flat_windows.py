@@ -31,7 +31,8 @@ def flat_mean_square(squares: Floats, misfits: Floats, cut: float) -> tuple[floa
     if not squares.size:
         return 0.0, constant.size
     fewest = max(_LEAST_FLAT_SHARE * squares.size, min(_LEAST_FLAT, squares.size / 2))
-    least, kept_share = math.ceil(fewest), _kept_by_cut(cut)
+    # E(z² | z² ≤ cut) for a standard normal z is P(χ²₃ ≤ cut) / P(χ²₁ ≤ cut).
+    least, kept_share = math.ceil(fewest), float(special.chdtr(3, cut) / special.chdtr(1, cut))
     variance, floor, count = float(squares.mean()), 0.0, squares.size
     for _ in range(_MAX_ROUNDS):
         total, kept = squares_where_flat(squares, misfits, max(variance, floor), cut * variance)
@@ -44,10 +45,3 @@ def flat_mean_square(squares: Floats, misfits: Floats, cut: float) -> tuple[floa
         if not abs(variance - before) > _TOLERANCE * variance or not variance:
             break
     return variance, count
-
-
-def _kept_by_cut(cut: float) -> float:
-    """The mean of the squared standard normals that are at most ``cut``."""
-    if cut == np.inf:
-        return 1.0
-    return 1 - math.sqrt(2 * cut / math.pi) * math.exp(-cut / 2) / math.erf(math.sqrt(cut / 2))
