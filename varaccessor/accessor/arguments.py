@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
+from functools import lru_cache
+from inspect import getfullargspec
 from typing import Any
 
 import numpy as np
@@ -32,6 +35,19 @@ _REPEATED = ("group", "by", "value", "between", "other", "per", "rate", "baselin
 def requested(given: Given) -> dict[str, Any]:
     """The arguments that are fields of a ``Request``."""
     return {name: given[name] for name in (*_REQUESTED, "takes_field", "needs_x") if name in given}
+
+
+def refuse_mistyped(options: Iterable[str], *methods: Callable[..., Any]) -> None:
+    """``**options`` takes any keyword, and so would hide a slip in one of the methods' own."""
+    for name in options:
+        if (meant := _nearest_argument(name, methods)) != name:
+            raise TypeError(f"Unknown keyword {name!r}. Did you mean {meant}=?")
+
+
+@lru_cache
+def _nearest_argument(name: str, methods: tuple[Callable[..., Any], ...]) -> str:
+    names = ["dim", *(one for method in methods for one in getfullargspec(method).kwonlyargs)]
+    return next(iter(get_close_matches(name, names, 1, cutoff=0.75)), name)
 
 
 class ModelArguments:

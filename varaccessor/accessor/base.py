@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable
 from typing import Any
 
-from varaccessor.accessor.arguments import Given, ModelArguments, requested
+from varaccessor.accessor.arguments import Given, ModelArguments, refuse_mistyped, requested
 from varaccessor.accessor.questions import Entry, Settings
 from varaccessor.engine.task import Task
 from varaccessor.labels.covariates import Covariates
@@ -48,6 +48,7 @@ class Base(ABC):
         **options: Settings.kwargs,
     ) -> Any:
         """Fit the model, and answer one of ``questions``."""
+        refuse_mistyped(options, getattr(type(self), entry.__name__))
         call, request = self._bind(entry.__name__, given)
         question = entry(call, *settings, **options)
         return self._run(question.task, question.adapt(request))

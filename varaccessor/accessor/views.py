@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Seed
-from varaccessor.accessor.arguments import ModelArguments
+from varaccessor.accessor.arguments import ModelArguments, refuse_mistyped
 from varaccessor.accessor.base import Base, Keys, Names
+from varaccessor.accessor.curves import Curves
 from varaccessor.accessor.docstrings import documented, like
+from varaccessor.accessor.trend import Trend
 from varaccessor.labels.request import Request
 from varaccessor.stats import catalog
 from varaccessor.stats.options import one_of
@@ -90,6 +92,7 @@ class Plots:
         with importing:
             from varaccessor.plotting.band import BandPlot
 
+        refuse_mistyped(options, Plots.band, Curves.variance_band)
         options |= ModelArguments(locals()).chosen()
         options |= {"method": method, "confidence_level": confidence_level, "rng": rng}
         options |= {} if against is None else {"against": against}
@@ -141,6 +144,7 @@ class Plots:
         with importing:
             from varaccessor.plotting.trend import TrendPlot
 
+        refuse_mistyped(options, Plots.trend, Trend.trend_band)
         options |= ModelArguments(locals()).chosen()
         options |= {"noise": noise} | ({} if baseline is None else {"baseline": baseline})
         return TrendPlot(**options)(self._obj, Request(dim, group, by, value), ax)
@@ -184,6 +188,7 @@ class Plots:
         with importing:
             from varaccessor.plotting.variogram import VariogramPlot
 
+        refuse_mistyped(options, Plots.variogram)
         plot = VariogramPlot(max_lag=max_lag, method=method, **options)
         return plot(self._obj, Request(dim, group, by, value), ax)
 
@@ -220,6 +225,7 @@ class Plots:
         with importing:
             from varaccessor.plotting.compare import ComparePlot
 
+        refuse_mistyped(options, Plots.compare)
         plot = ComparePlot(methods=methods, confidence_level=confidence_level, **options)
         return plot(self._obj, Request(dim, group, by, value), ax)
 
@@ -277,6 +283,7 @@ class Plots:
         with importing:
             from varaccessor.plotting.noise_map import draw_map
 
+        refuse_mistyped(options, Plots.map)
         one_of("method", method, catalog.NAMES)
         model = ModelArguments(locals()).chosen()
         if statistic == "slope":
