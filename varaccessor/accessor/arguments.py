@@ -1,4 +1,4 @@
-"""The model's arguments, read once: for the statistics, for the labels and for ``attrs``."""
+"""A call's arguments, read once: for the statistics, for the labels and for ``attrs``."""
 
 from __future__ import annotations
 
@@ -27,14 +27,37 @@ from varaccessor.stats.model.specification import Model
 Given = Mapping[str, Any]
 """The arguments of a public method by name, as its ``locals()`` gives them."""
 
-_REQUESTED = ("dim", "group", "by", "value", "at", "baseline", "between", "other", "progress")
-_REPEATED = ("group", "by", "value", "between", "other", "per", "rate", "baseline")
+_AXES = ("dim", "group", "by", "value", "between", "other")
+_REQUESTED = (*_AXES, "at", "baseline", "progress", "takes_field", "needs_x")
+_REPEATED = (*_AXES[1:], "per", "rate", "baseline")
 """What a warning repeats of a call, beside ``dim`` and the model."""
+
+
+def read_call(
+    name: str, given: Given, align: Callable[[Any, Request], Covariates]
+) -> tuple[Call, Request]:
+    """What the statistics need of a call of the model, and what the labels do."""
+    covariates, arguments = given["covariates"], ModelArguments(given)
+    request = Request(**requested(given), given_covariates=covariates if "other" in given else None)
+    if request.is_field and arguments.terms:
+        raise ValueError(
+            f"{arguments.terms[0]}= is for series, and dim={request.dims!r} makes a field. "
+            f"Leave it out, or name one axis: dim={request.dims[0]!r}."
+        )
+    found = Covariates() if covariates is None else align(covariates, request)
+    model = replace(arguments.model(), covariates=found.terms)
+    terms = {key: given[key] for key in ("covariates", "breaks") if getattr(model, key)}
+    model = replace(model, given=Call.of(name, model, **terms).arguments)
+    call = Call.of(name, model, request.dim, **{key: given.get(key) for key in _REPEATED})
+    breaks, attrs = arguments.break_labels, arguments.attrs(found)
+    return call, replace(
+        request, covariates=found, breaks=breaks, has_cycles=model.has_cycles, attrs=attrs
+    )
 
 
 def requested(given: Given) -> dict[str, Any]:
     """The arguments that are fields of a ``Request``."""
-    return {name: given[name] for name in (*_REQUESTED, "takes_field", "needs_x") if name in given}
+    return {name: given[name] for name in _REQUESTED if name in given}
 
 
 def refuse_mistyped(options: Iterable[str], *methods: Callable[..., Any]) -> None:
@@ -55,6 +78,8 @@ class ModelArguments:
 
     def __init__(self, given: Given) -> None:
         self.values = {name: given[name] for name in MODEL_ARGUMENTS}
+        self.terms = [name for name in TERMS if given[name] is not None]
+        self._seeks_breaks = isinstance(given["breaks"], str) and given["breaks"] == "auto"
 
     def model(self) -> Model:
         """Without the covariates, whose columns depend on the data."""
@@ -72,30 +97,7 @@ class ModelArguments:
 
     def chosen(self) -> dict[str, Any]:
         """Those that are not at their defaults, once they are checked."""
-        return {name: self.values[name] for name in (*self.model().arguments, *self._terms)}
-
-    def refuse_for_field(self, dims: list[Any]) -> None:
-        if self._terms:
-            raise ValueError(
-                f"{self._terms[0]}= is for series, and dim={dims!r} makes a field. "
-                f"Leave it out, or name one axis: dim={dims[0]!r}."
-            )
-
-    def bind(
-        self, name: str, given: Given, request: Request, found: Covariates
-    ) -> tuple[Call, Request]:
-        """What the statistics need of a call, and what the labels do."""
-        model = replace(self.model(), covariates=found.terms)
-        terms = {key: self.values[key] for key in ("covariates", "breaks") if getattr(model, key)}
-        model = replace(model, given=Call.of(name, model, **terms).arguments)
-        call = Call.of(name, model, request.dim, **{key: given.get(key) for key in _REPEATED})
-        return call, replace(
-            request,
-            covariates=found,
-            breaks=self.break_labels,
-            has_cycles=model.has_cycles,
-            attrs=self._attrs(found),
-        )
+        return {name: self.values[name] for name in (*self.model().arguments, *self.terms)}
 
     @cached_property
     def break_labels(self) -> tuple[Any, ...]:
@@ -112,15 +114,7 @@ class ModelArguments:
             raise ValueError(f"breaks= has {len(labels):,} labels. The most is {MOST_COLUMNS}.")
         return tuple(labels if isinstance(labels, list) else as_index(labels))
 
-    @property
-    def _seeks_breaks(self) -> bool:
-        return isinstance(self.values["breaks"], str) and self.values["breaks"] == "auto"
-
-    @property
-    def _terms(self) -> list[str]:
-        return [name for name in TERMS if self.values[name] is not None]
-
-    def _attrs(self, found: Covariates) -> dict[str, Any]:
+    def attrs(self, found: Covariates) -> dict[str, Any]:
         """Text and numbers only, which every file format keeps."""
         breaks = ["auto"] if self._seeks_breaks else self.break_labels
         read: dict[str, Any] = {"covariates": found.names, "breaks": breaks}

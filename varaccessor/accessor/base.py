@@ -4,13 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable
 from typing import Any
 
-from varaccessor.accessor.arguments import Given, ModelArguments, refuse_mistyped, requested
-from varaccessor.accessor.questions import Entry, Settings
+from varaccessor.accessor.arguments import Given, read_call, refuse_mistyped
+from varaccessor.accessor.questions import Entry, P
 from varaccessor.engine.task import Task
 from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Source
-from varaccessor.stats.call import Call
 
 Names = Hashable | list[Any]
 Keys = Names | Collection[Any]
@@ -39,26 +38,9 @@ class Base(ABC):
     def _length(self, request: Request) -> int:
         """The number of distinct labels on the x axis."""
 
-    def _ask(
-        self,
-        given: Given,
-        entry: Entry[Settings],
-        /,
-        *settings: Settings.args,
-        **options: Settings.kwargs,
-    ) -> Any:
+    def _ask(self, given: Given, entry: Entry[P], /, *settings: P.args, **options: P.kwargs) -> Any:
         """Fit the model, and answer one of ``questions``."""
         refuse_mistyped(options, getattr(type(self), entry.__name__))
-        call, request = self._bind(entry.__name__, given)
+        call, request = read_call(entry.__name__, given, self._covariates)
         question = entry(call, *settings, **options)
         return self._run(question.task, question.adapt(request))
-
-    def _bind(self, name: str, given: Given) -> tuple[Call, Request]:
-        """Read a call of the model."""
-        covariates, model = given["covariates"], ModelArguments(given)
-        for_other = covariates if "other" in given else None
-        request = Request(**requested(given), given_covariates=for_other)
-        if request.is_field:
-            model.refuse_for_field(request.dims)
-        found = Covariates() if covariates is None else self._covariates(covariates, request)
-        return model.bind(name, given, request, found)

@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from typing import Any
 
-from varaccessor._lazy import importing
 from varaccessor._typing import Seed
 from varaccessor.accessor import questions
 from varaccessor.accessor.base import Base, Keys, Names
@@ -169,9 +168,7 @@ class Curves(Base):
         >>> bool(curve.loc[1880] > curve.loc[1950])
         True
         """
-        with importing:
-            from varaccessor.stats.published.kim_zhu import local_variogram as build
-
+        build = questions.kim_zhu.local_variogram
         task = build(lag=lag, bandwidth=read_duration(bandwidth), kernel_order=kernel_order)
         return self._run(task, Request(dim, group, by, value, at, progress))
 

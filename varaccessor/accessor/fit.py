@@ -13,12 +13,12 @@ import xarray as xr
 from varaccessor._lazy import importing
 from varaccessor._typing import Seed
 from varaccessor.accessor import questions
-from varaccessor.accessor.arguments import Given, requested
+from varaccessor.accessor.arguments import Given, read_call, requested
 from varaccessor.accessor.base import Base, Keys, Names
 from varaccessor.accessor.curves import Curves
 from varaccessor.accessor.docstrings import documented, like
 from varaccessor.accessor.inference import Inference
-from varaccessor.accessor.questions import Entry, Settings
+from varaccessor.accessor.questions import Entry, P
 from varaccessor.accessor.summary import Summary
 from varaccessor.accessor.trend import Trend
 from varaccessor.engine.report import Report
@@ -74,14 +74,7 @@ class Fit(Generic[Record, Rows, Table]):
                     results[path] = result(path, report)
         return results["."] if self._tree is None else assemble(self._tree, results)
 
-    def _ask(
-        self,
-        given: Given,
-        entry: Entry[Settings],
-        /,
-        *settings: Settings.args,
-        **options: Settings.kwargs,
-    ) -> Any:
+    def _ask(self, given: Given, entry: Entry[P], /, *settings: P.args, **options: P.kwargs) -> Any:
         """Answer one of ``questions`` from the kept fits."""
 
         def answer(path: str, report: Report) -> Any:
@@ -487,5 +480,5 @@ class Fitting(Base):
         >>> fit.predict([1971, 1972]).columns.tolist()
         ['mean', 'sd', 'lower', 'upper']
         """
-        call, request = self._bind("fit", locals())
+        call, request = read_call("fit", locals(), self._covariates)
         return Fit({".": (call, self._keep(questions.fit(call).task, request))})

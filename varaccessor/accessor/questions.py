@@ -80,8 +80,9 @@ class Question:
         return replace(request, attrs=attrs, at=request.at if self.task.along == "x" else None)
 
 
-Settings = ParamSpec("Settings")
-Entry = Callable[Concatenate[Call, Settings], Question]
+P = ParamSpec("P")
+Entry = Callable[Concatenate[Call, P], Question]
+"""A function of this table, whose settings are ``P``."""
 
 
 def fit(call: Call) -> Question:
