@@ -11,14 +11,15 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from varaccessor.engine.design import Design
 from varaccessor.kernels import statespace_smoother as smoother
-from varaccessor.stats.model import noise
-from varaccessor.stats.model.scale.curve import Curve
-from varaccessor.stats.model.solver import LANES, Models, Places, Sum, System
+from varaccessor.stats.model import correlations
+from varaccessor.stats.model.scale.curve import LogVarianceCurve
+from varaccessor.stats.model.solver import LANES, LaneSum, Models, System, UnseenRows
 
 
 def in_every_lane(one, roughness):
     return Models(
-        noise.Noise(*(np.full((1, LANES), n) for n in one)), np.full((1, LANES), roughness)
+        correlations.NoiseCorrelation(*(np.full((1, LANES), n) for n in one)),
+        np.full((1, LANES), roughness),
     )
 
 
@@ -61,7 +62,7 @@ def test_the_likelihood_and_the_smoother_equal_dense_algebra(family, roughness, 
     rng, n = np.random.default_rng(seed), 40
     x = np.cumsum(0.2 + rng.exponential(size=n))
     x[9], weights, values = x[8], rng.uniform(0.5, 2, n), rng.normal(size=(n, 3))
-    drawn = noise.from_cube(
+    drawn = correlations.from_cube(
         np.array([[family]]), rng.uniform(0.1, 0.9, (1, 1, 4)), np.array([0.97]), np.array([True])
     )
     one, seen = [part.item() for part in drawn[0]], ~np.isin(np.arange(n), [17, 18, 39])
@@ -83,8 +84,8 @@ def test_the_likelihood_and_the_smoother_equal_dense_algebra(family, roughness, 
     names = (
         "LEVEL LEVEL_VARIANCE SPIKE SPIKE_VARIANCE STEP STEP_VARIANCE SURPRISE SURPRISE_VARIANCE"
     )
-    wanted = [Sum(getattr(smoother, name)) for name in names.split()]
-    places = Places(x[~seen], np.zeros(3, int), values[~seen], weights[~seen])
+    wanted = [LaneSum(getattr(smoother, name)) for name in names.split()]
+    places = UnseenRows(x[~seen], np.zeros(3, int), values[~seen], weights[~seen])
     rows, asked, totals = system.smooth(models, np.ones((1, 1, LANES)), wanted, places)
     (hat, covariance), (forecast, spread) = truth.trend, truth.new
     assert_allclose(rows[0], (hat @ y)[seen], atol=1e-7)
@@ -120,7 +121,7 @@ def test_a_long_series_with_gaps_equals_unobserved_components(level, lines):
     solution = system.solve(models)
     ours = -(solution.squares + solution.log_det + (seen.size - lines) * np.log(2 * np.pi)) / 2
     assert_allclose(ours, peer.llf_obs[lines:].sum(), rtol=1e-9, err_msg=level)
-    wanted = [Sum(smoother.LEVEL), Sum(smoother.LEVEL_VARIANCE)]
+    wanted = [LaneSum(smoother.LEVEL), LaneSum(smoother.LEVEL_VARIANCE)]
     mean, variance = system.smooth(models, np.ones((1, 1, LANES)), wanted)[0]
     assert_allclose(mean, peer.smoothed_state[0, seen], atol=1e-8)
     assert_allclose(variance[2:], peer.smoothed_state_cov[0, 0, seen[2:]], rtol=1e-6)
@@ -130,7 +131,9 @@ def test_a_long_series_with_gaps_equals_unobserved_components(level, lines):
 def test_the_log_variance_maximises_the_penalised_gamma_likelihood(jump):
     x = np.arange(80.0)
     squares = np.random.default_rng(1).normal(size=80) ** 2 * (1 + 8 * (x > 30))
-    curve = Curve.fit(x, np.array([0, 80]), squares, np.ones(80), np.array([[jump]]))
+    curve = LogVarianceCurve.fit(
+        x, np.array([0, 80]), squares, np.ones(80), np.array([[jump]]), False
+    )
     nodes, w = curve.nodes, curve.weights
     place, jumps = np.cumsum(nodes.gaps.clip(0)), -np.cumsum(nodes.gaps.clip(None, 0))
     line = 1e7 * np.vander(place, 2) @ np.vander(place, 2).T

@@ -31,13 +31,13 @@ from varaccessor.stats.spatial import tasks as spatial
 
 if TYPE_CHECKING:
     from varaccessor.stats.model import differences, tasks
-    from varaccessor.stats.model.readers import curves, predictions, rows, test, trend
+    from varaccessor.stats.model.readers import curves, homoscedasticity, predictions, rows, trend
     from varaccessor.stats.model.readers import estimate as reml
     from varaccessor.stats.published import fourier, kim_zhu, song_yang
 else:  # these load SciPy
     differences, tasks = lazy_modules("stats.model", "differences tasks")
-    curves, predictions, rows, test, trend, reml = lazy_modules(
-        "stats.model.readers", "curves predictions rows test trend estimate"
+    curves, homoscedasticity, predictions, rows, trend, reml = lazy_modules(
+        "stats.model.readers", "curves homoscedasticity predictions rows trend estimate"
     )
     fourier, kim_zhu, song_yang = lazy_modules("stats.published", "fourier kim_zhu song_yang")
 
@@ -187,7 +187,7 @@ def homoscedasticity_test(
 
 def score_test(call: Call, rng: Seed, against: str | None) -> Question:
     fields = Field("statistic", "score statistic of constant variance"), PVALUE, NOBS
-    read = partial(test.score_test, options.seed(rng), _is_level(against))
+    read = partial(homoscedasticity.score_test, options.seed(rng), _is_level(against))
     return Question(tasks.reading(call, read, fields))
 
 

@@ -13,13 +13,13 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.sample import FitAndRead, SeriesBlock
 from varaccessor.engine.task import Batch, Results, Task
 from varaccessor.stats.call import Call
-from varaccessor.stats.model import ragged
-from varaccessor.stats.model.mean import Mean
+from varaccessor.stats.model.locations import keep_rows
+from varaccessor.stats.model.mean import SmoothedMean
+from varaccessor.stats.model.outliers import outlier_rows
 from varaccessor.stats.model.preconditions import fitted_rows, preconditions
-from varaccessor.stats.model.regression import Regression
-from varaccessor.stats.model.robust import outlier_rows
+from varaccessor.stats.model.regression import PartialRegression
+from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Locations, keep_rows
 from varaccessor.stats.model.tasks import as_found, counting_outliers
 
 
@@ -42,21 +42,16 @@ def _compute(
 
 def _without_cycle(model: Model, sample: SeriesBlock) -> tuple[Floats, Floats]:
     """The mean stays, and the rest is scaled up for the share of the noise that the cycle took."""
-    used, starts = fitted_rows(model, sample.design), sample.design.starts
-    regression = Regression.choose(model, keep_rows(sample, used))
+    used, by_series = fitted_rows(model, sample.design), Segments(sample.design.starts)
+    regression = PartialRegression.choose(model, keep_rows(sample, used))
     cycle = np.zeros(used.size)
-    cycle[used] = Mean.fit(regression).part("cycle", Locations.of(regression.sample))
+    cycle[used] = SmoothedMean.fit(regression).part("cycle", regression.rows)
     # Each member's level counts too, which differences never see.
     taken = (
         np.isfinite(regression.floors).sum(axis=1)
         + regression.lost
         + regression.sample.design.members
     )
-    share, mean = (
-        1 - taken / sample.design.nobs,
-        ragged.each(ragged.means(sample.y, starts), starts),
-    )
-    rest = sample.y - mean - (cycle - ragged.each(ragged.means(cycle, starts), starts))
-    return mean + rest / ragged.each(np.sqrt(share), starts) * ragged.each(
-        ~regression.is_exact, starts
-    ), share
+    share, mean = 1 - taken / sample.design.nobs, by_series.repeat(by_series.mean(sample.y))
+    rest = (sample.y - mean - by_series.demean(cycle)) / by_series.repeat(np.sqrt(share))
+    return mean + rest * by_series.repeat(~regression.is_exact), share

@@ -1,136 +1,190 @@
-"""The noise models that the fit averages over, and their prior.
-
-Each is a stationary process in continuous time plus white noise, so it holds at any x.
-``kernels/statespace.py`` gives its correlation in terms of the four numbers here.
-"""
+"""The two kinds of noise, which answer the same questions of a fit in their own ways."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.stats.tuning import model as tuning
+from varaccessor._typing import Floats
+from varaccessor.kernels import statespace_smoother as smoother
+from varaccessor.kernels.statespace_smoother import INNOVATION, RESIDUAL, SPIKE, SPIKE_VARIANCE
+from varaccessor.stats.model.roughness import DERIVATIVE, search_roughness
+from varaccessor.stats.model.scale.scale import Season, fit_seasons
+from varaccessor.stats.model.search import Draws, Problem, search
+from varaccessor.stats.model.segments import Segments
+from varaccessor.stats.model.solver import LANES, LaneSum
+from varaccessor.stats.model.specification import Model
+from varaccessor.stats.tuning import comparisons as tuning
 
-_LEAST_NUGGET = 1e-10
-_LEAST_CORRELATION = 1e-4
+if TYPE_CHECKING:
+    from varaccessor.stats.model.mean import SmoothedMean
+    from varaccessor.stats.model.regression import PartialRegression
+    from varaccessor.stats.model.scale.curve import LogVarianceCurve
+    from varaccessor.stats.model.state import State
+
+# More covariates than this, and all cycles, are fitted before the search and corrected after it.
+_FEW_COVARIATES = 3
+_LEAST_ROW_DOF = 1e-6
+# Even a trend that all but interpolates leaves fourth differences, worth this much of a row each.
+_LEAST_WORTH = 0.38
 
 
-class Noise(NamedTuple):
-    """Arrays of one shape, with an entry for each model. Lags are in typical steps."""
+class Residuals(NamedTuple):
+    """By row, in the regression's unit. They are most of a long series' memory."""
 
-    decay: Floats
-    bend: Floats
-    share: Floats
-    skew: Floats
+    plain: Floats
+    studentized: Floats
+    """Nearly uncorrelated, and each with the variance of its own row's noise."""
+    dof: Floats
+    """What each of those is worth, from 0 to 1."""
+    deleted: Floats
+    """The error of a prediction from all the other rows, over its standard deviation."""
+    mean_square: Floats
+    """By series and lane: the mean square of the noise in the data, with what the mean took."""
+    absorbed: Floats
+    """The share of that which the mean took."""
+    trend_dof: Floats
 
-    def correlation(self, lag: Floats | float) -> Floats:
-        return self._at(lag)[0]
 
-    def spectrum(self, step: Floats | float, frequency: Floats | float = 0.0) -> Floats:
-        """Of readings ``step`` apart, scaled to be 1 for white noise. At 0 it is Σ correlations."""
-        (first, cosine), shrink = self._at(step), np.exp(-2 * self.decay * step)
-        z = np.exp(1j * frequency * step)
-        later = (first - shrink * self.share * z) * z / (1 - (2 * cosine - shrink * z) * z)
-        return np.maximum(1 + 2 * later.real, 1e-6)
+class IndependentNoise:
+    """White noise, beside which only the trend's roughness is unknown."""
+
+    short_memory = 0.0
+    """The lag-one correlation of the plain models under which steps are proposed."""
+    slow_share = 0.0
+    """The share of a variance's sampling error that comes from slow swings."""
+
+    def search(self, regression: PartialRegression, problem: Problem) -> Draws:
+        return search_roughness(problem)
+
+    def residuals(self, mean: SmoothedMean) -> Residuals:
+        """The studentized ones are deleted errors, less the variance that allows for a bias."""
+        regression, by_series = mean.regression, mean.by_series
+        wanted = [LaneSum(kind) for kind in (RESIDUAL, SPIKE, SPIKE_VARIANCE)]
+        wanted.append(LaneSum(SPIKE_VARIANCE, weights=DERIVATIVE))
+        (plain, deleted, dof, share), _, totals = mean.smooth(wanted)
+        # Of a deleted error's variance 1 / P, the noise makes 1 + d log P / d log roughness.
+        share /= dof
+        np.clip(np.nan_to_num(share + 1), 1e-6, 1, out=share)
+        dof -= mean.coefficient_variances([SPIKE]).rows[0]
+        dof *= regression.kept_at(regression.rows)
+        _divide_by_root(deleted, dof, _LEAST_ROW_DOF)
+        studentized = np.divide(deleted, np.sqrt(share), out=share)
+        studentized /= regression.row_weights
+        deleted /= by_series.repeat(np.sqrt(mean.typical_variance))
+        by_lane = np.array([by_series.mean(studentized**2, dof), 1 - by_series.mean(dof)])
+        mean_square, absorbed = by_lane[..., None].repeat(LANES, axis=2)
+        trend_dof = mean.trend.dof(mean, totals)
+        return Residuals(plain, studentized, dof, deleted, mean_square, absorbed, trend_dof)
+
+    def inflation(self, mean: SmoothedMean) -> tuple[Floats, Floats]:
+        """By series and lane, the factors on the variance of a mean and of a mean square."""
+        return np.ones_like(mean.variance), np.ones_like(mean.variance)
+
+    def kurtosis_share(self, errors: Floats, by_series: Segments) -> Floats | float:
+        """The share of the shocks' excess kurtosis that shows in these deleted errors."""
+        return 1.0
+
+    def seasons(
+        self, mean: SmoothedMean, of_shocks: tuple[Season, ...], slow: Floats, dof: Floats
+    ) -> tuple[Season, ...]:
+        """The cycles of the noise's variance, given those of its shocks and the ``slow`` curve."""
+        return of_shocks
+
+    def level_variance(self, state: State, curve: LogVarianceCurve) -> Floats | float:
+        """What the doubt about the correlation adds to the variance of the curve's level."""
+        return 0.0
+
+    def residual_overlap(self, mean: SmoothedMean) -> Floats | float:
+        """That of residuals about a smoother is 1 / (1 - its dof / n) - 1."""
+        lines = mean.regression.line_dof
+        # The members' lines correlate rows over all their range, and so count for half.
+        taken = mean.residuals.trend_dof - lines + np.maximum(lines - 2, 0) / 2
+        return 1 / np.maximum(1 - taken / (mean.design.nobs - lines), _LEAST_WORTH) - 1
+
+    def variance_left(self, state: State, mean_square: Floats) -> Floats:
+        """By row, the share of the noise in residuals whose standardized mean square is this."""
+        left = mean_square / state.by_series.mean(state.whitened**2)
+        return np.where(state.used, Segments(state.whole.design.starts).repeat(left), 1.0)
+
+
+class CorrelatedNoise:
+    """Any of the families in ``correlations.py``, averaged by their posterior."""
+
+    short_memory = 0.6
 
     @property
-    def smoothness(self) -> Floats:
-        """The odds in the squared partial correlation at lag 2: 0 for AR(1), high if filtered."""
-        first, second = self.correlation(1.0), self.correlation(2.0)
-        partial = np.minimum((second - first**2) / (1 - first**2), 0.0) ** 2
-        return partial / (1 - partial)
+    def slow_share(self) -> float:
+        return tuning.SLOW_SHARE
 
-    def _at(self, lag: Floats | float) -> tuple[Floats, Floats]:
-        root = np.sqrt(np.abs(self.bend)) + 1e-7
-        fall, is_swinging = np.exp(-self.decay * lag), self.bend < 0
-        slow, fast = np.exp((root - self.decay) * lag), np.exp((-root - self.decay) * lag)
-        cosine = np.where(is_swinging, fall * np.cos(root * lag), (slow + fast) / 2)
-        sine = np.where(is_swinging, fall * np.sin(root * lag), (slow - fast) / 2) / root
-        return self.share * cosine + self.skew * sine, cosine
+    def search(self, regression: PartialRegression, problem: Problem) -> Draws:
+        is_few = len(regression.model.covariates) <= _FEW_COVARIATES
+        return search(problem, regression.terms.parts["cycle" if is_few else "covariates"].stop)
 
+    def residuals(self, mean: SmoothedMean) -> Residuals:
+        """The studentized ones are one-step errors. Every lane is brought to the typical σ²."""
+        regression, rows = mean.regression, mean.design.nobs[:, None]
+        alike = mean.typical_variance[:, None] / mean.variance
+        wanted = [LaneSum(kind, weights=alike / LANES) for kind in (SPIKE, SPIKE_VARIANCE)]
+        wanted += [LaneSum(INNOVATION, weights=np.sqrt(alike) / LANES), LaneSum(RESIDUAL)]
+        (deleted, dof, studentized, plain), _, totals = mean.smooth(wanted)
+        (of_spike, of_innovation), _, of_columns = mean.coefficient_variances([SPIKE, INNOVATION])
+        kept = regression.kept_at(regression.rows)
+        dof -= of_spike
+        dof *= kept
+        _divide_by_root(deleted, dof, _LEAST_ROW_DOF)
+        np.multiply(studentized != 0, (1 - of_innovation) * kept, out=dof)
+        _divide_by_root(studentized, dof, _LEAST_ROW_DOF**0.5)
+        studentized /= regression.row_weights
+        deleted /= mean.by_series.repeat(np.sqrt(mean.typical_variance))
 
-def autoregressive(phi: Floats, share: Floats | float = 1.0) -> Noise:
-    """AR(1) with this ``share`` of the variance, and white noise with the rest."""
-    decay = -np.log(np.maximum(np.abs(phi), _LEAST_CORRELATION))
-    return Noise(decay, np.where(phi < 0, -(np.pi**2), 0.0), share + 0 * phi, 0 * phi)
+        # Σ noise² = Σ residual² + the posterior variance of the trend and of the columns.
+        squares, taken = totals[smoother.SQUARES], mean.trend.absorbed(mean, totals)
+        taken = taken + of_columns[smoother.SQUARES] * mean.coefficient_variance_ratio
+        mean_square = (squares + mean.variance * taken) / (rows - regression.lost[:, None])
+        absorbed, trend_dof = 1 - squares / mean_square / rows, mean.trend.dof(mean, totals)
+        return Residuals(plain, studentized, dof, deleted, mean_square, absorbed, trend_dof)
 
+    def inflation(self, mean: SmoothedMean) -> tuple[Floats, Floats]:
+        return mean.system.inflation(mean.models)
 
-def white(shape: tuple[int, ...]) -> Noise:
-    return autoregressive(np.zeros(shape), 0.0)
+    def kurtosis_share(self, errors: Floats, by_series: Segments) -> Floats | float:
+        """A sum of two shocks with the lag-one correlation r keeps 1 - 2r² of it."""
+        products = errors[1:] * errors[:-1] * (by_series.positions[1:] > 0)
+        total = Segments((by_series.bounds - 1).clip(0)).sum(products)
+        correlation = total / (by_series.mean(errors * errors) + 1e-300) / by_series.sizes
+        return np.maximum(1 - 2 * correlation**2, 0.5)
 
+    def seasons(
+        self, mean: SmoothedMean, of_shocks: tuple[Season, ...], slow: Floats, dof: Floats
+    ) -> tuple[Season, ...]:
+        """Noise with a long memory follows its shocks late and smoothly, so it gets its own."""
+        plain, total = mean.residuals.plain, mean.design.total
+        memory = np.minimum((total(plain * np.roll(plain, 1)) / total(plain * plain)) ** 2, 0.999)
+        model, sample = mean.regression.model, mean.regression.sample
+        return fit_seasons(model.variance_periods, sample, plain**2 / slow, dof, memory)
 
-def _flat(u: Floats, lowest: float, highest: Floats | float) -> tuple[Floats, Floats]:
-    """A correlation with a flat prior, and its density. Points crowd where data can tell most."""
-    low, high = np.arctanh(lowest), np.arctanh(highest)
-    value = np.tanh(low + u * (high - low))
-    return value, (1 - value**2) * (high - low) / (highest - lowest)
+    def level_variance(self, state: State, curve: LogVarianceCurve) -> Floats | float:
+        return np.fmax(state.posterior.log_variance - curve.dispersion / curve.total_dof, 0.0)
 
+    def residual_overlap(self, mean: SmoothedMean) -> Floats | float:
+        return 0.0
 
-def _ar1(u: Floats, most: Floats) -> tuple[Noise, Floats]:
-    phi, density = _flat(u[0], -0.75, most)
-    return autoregressive(phi), density
-
-
-def _ar1_plus_white(u: Floats, most: Floats) -> tuple[Noise, Floats]:
-    (phi, first), (signed, second) = _flat(u[0], 0.4, most), _flat(u[1], -0.9, most)
-    return autoregressive(phi, (1 + signed) / 2), first * second
-
-
-def _ar2(u: Floats, most: Floats) -> tuple[Noise, Floats]:
-    """From partial autocorrelations; the second is negative, so the noise is smooth or swings."""
-    (rho, first), (damping, second) = _flat(u[0], 0.0, most), _flat(u[1], 1e-3, 0.9)
-    radius = np.sqrt(damping)
-    frequency = np.arccos(rho * (1 + damping) / (2 * radius) + 0j)
-    skew = ((rho / radius - np.cos(frequency)) / np.sinc(frequency / np.pi)).real
-    return Noise(-np.log(radius), -(frequency**2).real, np.ones(rho.size), skew), first * second
-
-
-def _two_scales(u: Floats, most: Floats) -> tuple[Noise, Floats]:
-    """The sum of a slow and a fast AR(1)."""
-    phi, density = _flat(u[0], 0.6, most)
-    slow = -np.log(phi)
-    half = (3 * slow * (2 / (3 * slow)) ** u[1] - slow) / 2
-    return Noise(slow + half, half**2, np.ones(phi.size), half * 1.8 * (u[2] - 0.5)), density
-
-
-class Family(NamedTuple):
-    layout: Callable[[Floats, Floats], tuple[Noise, Floats]]
-    """From points of the unit cube, and the largest correlation, to models and their densities."""
-    dimensions: int
-    has_nugget: bool = False
+    def variance_left(self, state: State, mean_square: Floats) -> Floats:
+        return Segments(state.whole.design.starts).repeat(mean_square)
 
 
-FAMILIES = {
-    "ar1": Family(_ar1, 1),
-    "ar1_plus_white": Family(_ar1_plus_white, 2, has_nugget=True),
-    "ar2": Family(_ar2, 2),
-    "two_scales": Family(_two_scales, 3),
-}
-DIMENSIONS = 4
-"""Three for a family's own parameters, and one that mixes in white noise, as tied x need."""
+NoiseKind = IndependentNoise | CorrelatedNoise
+_KINDS: dict[str, NoiseKind] = {"independent": IndependentNoise(), "correlated": CorrelatedNoise()}
 
 
-def used_dimensions(tied: Bools) -> Bools:
-    """By series, family and dimension."""
-    used = np.zeros((tied.size, len(FAMILIES), DIMENSIONS), bool)
-    for number, family in enumerate(FAMILIES.values()):
-        used[:, number, : family.dimensions] = True
-        used[:, number, -1] = tied & (not family.has_nugget)
-    return used
+def noise_of(model: Model) -> NoiseKind:
+    return _KINDS[model.noise]
 
 
-def from_cube(families: Ints, points: Floats, most: Floats, tied: Bools) -> tuple[Noise, Floats]:
-    """The models at some points, by series and point, and the logarithm of their prior density."""
-    numbers, density = np.empty((4, *families.shape)), np.empty(families.shape)
-    most = np.broadcast_to(most[:, None], families.shape)
-    for number, (name, family) in enumerate(FAMILIES.items()):
-        own = families == number
-        numbers[:, own], density[own] = family.layout(points[own].T, most[own])
-        density[own] *= tuning.FAMILY_PRIOR[name]
-    is_mixed = np.take_along_axis(used_dimensions(tied)[..., -1], families, axis=1)
-    numbers[2:] *= np.where(is_mixed, np.sin(np.pi / 2 * points[..., -1]) ** 2, 1.0)
-    numbers[2:] *= 1 - _LEAST_NUGGET
-    return Noise(*numbers), np.log(density)
+def _divide_by_root(values: Floats, dof: Floats, least: float) -> None:
+    """In place. A row that is worth next to nothing gets 0 for both."""
+    is_void = ~(dof > least)
+    values /= np.sqrt(dof)
+    values[is_void] = dof[is_void] = 0.0

@@ -1,6 +1,6 @@
 """The trend of a group: its members pooled into one series, and how they differ from one another.
 
-Members on separate stretches of x each keep their own trend. Those on one stretch are a sample of
+Members on separate *stretches* of x each keep their own trend. Those on one stretch are a sample of
 a population, unless they merely take turns on one regular axis, as the months of the years do.
 """
 
@@ -14,13 +14,13 @@ import numpy as np
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import boundaries, offsets, search_within
 from varaccessor.engine.sample import Regressors, SeriesBlock
-from varaccessor.kernels import statespace_smoother as smoother
-from varaccessor.stats.model import ragged
-from varaccessor.stats.model.mean import Mean
-from varaccessor.stats.model.regression import Regression
-from varaccessor.stats.model.solver import Sum
+from varaccessor.kernels.statespace_smoother import LEVEL, LEVEL_VARIANCE, SLOPE, SLOPE_VARIANCE
+from varaccessor.stats.model.locations import Locations
+from varaccessor.stats.model.mean import SmoothedMean
+from varaccessor.stats.model.regression import PartialRegression
+from varaccessor.stats.model.segments import Segments, gaps, typical_steps
+from varaccessor.stats.model.solver import LaneSum
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Locations
 
 _GRID = 33
 _ROUNDS = 30
@@ -28,26 +28,25 @@ _ROUNDS = 30
 _LEAST_MEANS = 20
 
 
-class Between(NamedTuple):
-    """What the members' lasting differences say about their mean. By stretch and point."""
+class MemberSpread(NamedTuple):
+    """The error of the members' mean, from their lasting differences. By stretch and point."""
 
     variance: Floats
     within: Floats
     """The part of that which is only the error of each member's own fit."""
     dof: Floats
     length: Floats
-    """Of the path that the differences take along x, for a band."""
+    """Of the path that the differences take over the unit sphere, for the tube formula."""
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    pooled: Mean
+    pooled: SmoothedMean
     """With a run for each stretch."""
     grid: Floats
     """Points of each stretch."""
-    order: Ints
-    """The members, by stretch."""
-    bounds: Ints
+    by_stretch: Segments
+    """Of the members, in the order that the arrays below have."""
     is_sample: Bools
     unit: Floats
     """For each stretch, the unit of the next two, in y's own."""
@@ -57,106 +56,100 @@ class Population:
     """The variances of the members' own fits, in the same shape."""
 
     @classmethod
-    def of(cls, mean: Mean) -> Population:
+    def of(cls, mean: SmoothedMean) -> Population:
         design, regression = mean.design, mean.regression
         first, last = design.x[design.runs[:-1]], design.x[design.runs[1:] - 1]
-        series = design.to_runs(np.arange(design.n_series))
-        order, bounds = _stretches(first, last, series)
-        stretch, owner = ragged.owners(bounds), series[order[bounds[:-1]]]
-        ends = first[order[bounds[:-1]]], ragged.largest(last[order], bounds)
-        grid = np.linspace(*ends, _GRID, axis=1)
-        x, margin = grid[stretch], 0.5001 * (grid[:, 1:2] - grid[:, :1])[stretch]
-        covered = (x >= first[order, None] - margin) & (x <= last[order, None] + margin)
+        series = Segments(design.series).owners
+        order = np.lexsort((first, series))
+        first, last = first[order], last[order]
+        by_stretch = _stretches(first, last, series)
+        grid = np.linspace(first[by_stretch.first], by_stretch.max(last), _GRID, axis=1)
+        x = by_stretch.repeat(grid)
+        margin = 0.5001 * (x[:, 1:2] - x[:, :1])
+        covered = (x >= first[:, None] - margin) & (x <= last[:, None] + margin)
 
-        spots = Locations(x.ravel(), np.repeat(order, _GRID), np.repeat(series[order], _GRID))
-        kinds = smoother.LEVEL_VARIANCE, smoother.SLOPE_VARIANCE
-        wanted = [
-            Sum(smoother.LEVEL),
-            Sum(smoother.SLOPE),
-            *(Sum(k, weights=mean.scaled) for k in kinds),
-        ]
-        found = mean.smooth(wanted, mean.places(spots)).places.reshape(2, 2, *x.shape)
-        size = regression.scale[series[order], None]
-        size = np.array([size, size / ragged.typical_steps(design)[series[order], None]])
-        line = [mean.base(spots, is_rate).reshape(x.shape) for is_rate in (False, True)]
-        curves, errors = found[0] * size + line, found[1] * size**2 * covered
-        (levels, level), (slopes, _) = (_differences(one, covered, bounds) for one in curves)
+        points = Locations(x.ravel(), np.repeat(order, _GRID), np.repeat(series, _GRID))
+        wanted = [*map(LaneSum, (LEVEL, SLOPE))]
+        wanted += map(mean.times_variance, (LEVEL_VARIANCE, SLOPE_VARIANCE))
+        curves, errors = mean.smooth(wanted, mean.unseen(points)).unseen.reshape(2, 2, *x.shape)
+        size = regression.scale[series, None]
+        size = np.array([size, size / typical_steps(design)[series, None]])
+        line = [mean.base(points, is_rate).reshape(x.shape) for is_rate in (False, True)]
+        curves, errors = curves * size + line, errors * size**2 * covered
+        (levels, level), (slopes, _) = (_differences(one, covered, by_stretch) for one in curves)
 
-        unit, own_level = regression.terms.unit[owner], np.empty(order.size)
-        own_level[order] = level * unit[stretch]
-        of_run = np.empty(order.size, np.int64)
-        of_run[order] = stretch
-        pooled, is_sample = _pool(mean, own_level, of_run, owner)
-        return cls(pooled, grid, order, bounds, is_sample, unit, np.array([levels, slopes]), errors)
+        owner, by_member = series[by_stretch.first], np.argsort(order)
+        level = (level * regression.terms.unit[series])[by_member]
+        pooled, is_sample = _pool(mean, level, by_stretch.owners[by_member], owner)
+        unit = regression.terms.unit[owner]
+        return cls(pooled, grid, by_stretch, is_sample, unit, np.array([levels, slopes]), errors)
 
-    def spots(self, x: Floats, series: Ints) -> Locations:
+    def locate(self, x: Floats, series: Ints) -> Locations:
         """Each point goes to the nearest stretch."""
         bounds = self.pooled.design.series
         middles = (self.grid[:, 0] + np.roll(self.grid[:, -1], 1)) / 2
         middles[bounds[:-1]] = -np.inf
-        return Locations(
-            x, search_within(middles, bounds, np.nextafter(x, np.inf), series) - 1, series
-        )
+        stretches = search_within(middles, bounds, np.nextafter(x, np.inf), series) - 1
+        return Locations(x, stretches, series)
 
-    def between(self, differences: Floats, errors: Floats) -> Between:
-        """Of some quantity for each member, at one point or at each of the grid's. In y's unit."""
-        count = np.diff(self.bounds)
-        differences = differences - ragged.each(ragged.means(differences, self.bounds), self.bounds)
-        squares = ragged.sums(differences**2, self.bounds)
-        turned = np.nan_to_num(differences / ragged.each(np.sqrt(squares), self.bounds))
-        chords = np.sqrt(ragged.sums(np.diff(turned, axis=1) ** 2, self.bounds))
+    def spread(self, differences: Floats, errors: Floats) -> MemberSpread:
+        """Of some quantity for each member, at one point or at each of the grid's."""
+        by_stretch, count = self.by_stretch, self.by_stretch.sizes
+        differences = by_stretch.demean(differences)
+        squares = by_stretch.sum(differences**2)
+        directions = np.nan_to_num(differences / by_stretch.repeat(np.sqrt(squares)))
+        chords = np.sqrt(by_stretch.sum(np.diff(directions, axis=1) ** 2))
         length = 2 * np.arcsin(np.minimum(chords / 2, 1)).sum(axis=1)
-        share = (self.is_sample / count)[:, None]
-        within = share * ragged.means(errors, self.bounds)
-        dof = np.maximum(count - 1.0, 1.0)
-        return Between(share * squares / dof[:, None], within, dof, length)
+        share, dof = (self.is_sample / count)[:, None], np.maximum(count - 1.0, 1.0)
+        within = share * by_stretch.mean(errors)
+        return MemberSpread(share * squares / dof[:, None], within, dof, length)
 
-    def at(self, values: Floats, spots: Locations) -> Floats:
+    def at(self, values: Floats, locations: Locations) -> Floats:
         """Between the points of the grid."""
-        bounds = _GRID * np.arange(len(self.grid) + 1)
-        return ragged.interpolate(self.grid.ravel(), bounds, values.ravel(), spots.x, spots.runs)
+        grids = Segments(_GRID * np.arange(len(self.grid) + 1))
+        return grids.interpolate(self.grid.ravel(), values.ravel(), locations.x, locations.runs)
 
 
-def _stretches(first: Floats, last: Floats, series: Ints) -> tuple[Ints, Ints]:
-    """The members in order, and the boundaries of the sets of them that overlap."""
-    order = np.lexsort((first, series))
-    reached = np.maximum.accumulate(series[order] + 1j * last[order])
-    is_new = (series[order][1:] > reached.real[:-1]) | (first[order][1:] >= reached.imag[:-1])
-    return order, np.flatnonzero(np.concatenate([[True], is_new, [True]]))
+def _stretches(first: Floats, last: Floats, series: Ints) -> Segments:
+    """The sets of members that overlap. They come in the order of their series and ``first``."""
+    reached = np.maximum.accumulate(series + 1j * last)  # complex numbers sort as pairs
+    is_new = (series[1:] > reached.real[:-1]) | (first[1:] >= reached.imag[:-1])
+    return Segments(np.flatnonzero(np.concatenate([[True], is_new, [True]])))
 
 
-def _differences(curves: Floats, covered: Bools, bounds: Ints) -> tuple[Floats, Floats]:
+def _differences(curves: Floats, covered: Bools, by_stretch: Segments) -> tuple[Floats, Floats]:
     """Each member's distance from the common curve, and its mean, by a two-way fit."""
-    level, counts = np.zeros((len(curves), 1)), ragged.sums(covered, bounds).clip(1)
+    level, counts = np.zeros((len(curves), 1)), by_stretch.sum(covered).clip(1)
     for _ in range(1 if covered.all() else _ROUNDS):
-        common = ragged.each(ragged.sums((curves - level) * covered, bounds) / counts, bounds)
-        level = (curves - common).mean(axis=1, where=covered, keepdims=True)
-        level = level - ragged.each(ragged.means(level, bounds), bounds)
+        common = by_stretch.repeat(by_stretch.sum((curves - level) * covered) / counts)
+        level = by_stretch.demean((curves - common).mean(axis=1, where=covered, keepdims=True))
     return np.where(covered, curves - common, level), level[:, 0]
 
 
-def _pool(mean: Mean, levels: Floats, stretches: Ints, owners: Ints) -> tuple[Mean, Bools]:
+def _pool(
+    mean: SmoothedMean, levels: Floats, stretches: Ints, owners: Ints
+) -> tuple[SmoothedMean, Bools]:
     """The mean at each x, without the offsets, so that one member's gap makes no step in it."""
-    regression, design = mean.regression, mean.design
-    spots = Locations.of(regression.sample)
-    y = regression.sample.y - levels[spots.runs]
-    y -= mean.part("cycle", spots) + mean.part("covariates", spots)
-    order = np.lexsort((design.x, stretches[spots.runs]))
-    stretch, x, y = stretches[spots.runs][order], design.x[order], y[order]
+    regression, design, rows = mean.regression, mean.design, mean.regression.rows
+    y = regression.sample.y - levels[rows.runs]
+    y -= mean.part("cycle", rows) + mean.part("covariates", rows)
+    order = np.lexsort((design.x, stretches[rows.runs]))
+    stretch, x, y = stretches[rows.runs][order], design.x[order], y[order]
     series = np.searchsorted(owners, np.arange(design.n_series + 1))
     merged = replace(design, x=x, runs=boundaries(stretch), series=series, grouped=False)
 
-    steps = ragged.gaps(merged) / ragged.typical_steps(merged)[owners][stretch]
-    is_regular = ragged.largest(np.abs(steps - np.rint(steps)), merged.runs) < 1e-3
+    steps, by_run = gaps(merged) / typical_steps(merged)[owners][stretch], Segments(merged.runs)
+    is_regular = by_run.max(np.abs(steps - np.rint(steps))) < 1e-3
     takes_turns = is_regular & (merged.distinct == merged.run_sizes)
 
     has_enough = merged.longest(merged.distinct) >= _LEAST_MEANS
-    kept = merged.first_at_x | ~ragged.each(has_enough, merged.starts)
-    ties = np.append(np.flatnonzero(kept), kept.size)
-    pooled = merged.take(kept, runs=offsets(ragged.sums(kept, merged.runs).astype(np.int64)))
+    kept = merged.first_at_x | ~has_enough[owners][stretch]
+    by_x = Segments(np.append(np.flatnonzero(kept), kept.size))
+    pooled = merged.take(kept, runs=offsets(by_run.sum(kept).astype(np.int64)))
+    by_series = Segments(pooled.starts)
     known = Regressors(slice(None), np.empty((pooled.x.size, 0)))
-    sample = SeriesBlock(pooled, ragged.means(y, ties), known, regression.terms.steps)
-    weights = np.diff(ties) / ragged.each(ragged.means(np.diff(ties), pooled.starts), pooled.starts)
+    sample = SeriesBlock(pooled, by_x.mean(y), known, regression.terms.steps)
+    weights = np.sqrt(by_x.sizes / by_series.repeat(by_series.mean(by_x.sizes)))
     model = Model(regression.model.noise, trend=regression.model.trend)
-    fit = Mean.fit(replace(Regression.choose(model, sample), weights=np.sqrt(weights)))
+    fit = SmoothedMean.fit(replace(PartialRegression.choose(model, sample), weights=weights))
     return fit, ~takes_turns & (np.bincount(stretches) > 1)

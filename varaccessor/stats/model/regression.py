@@ -5,86 +5,82 @@ The likelihood ignores what the lines and the columns span, so that need cost it
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
 
-from varaccessor._typing import Bools, Floats
+from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.sample import SeriesBlock
-from varaccessor.stats.model import ragged
+from varaccessor.stats.model.locations import Locations, keep_rows, rows_of
 from varaccessor.stats.model.search import Problem
+from varaccessor.stats.model.segments import Segments, typical_steps
 from varaccessor.stats.model.solver import NOTHING, System
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Locations
-from varaccessor.stats.model.terms.columns import Terms
-from varaccessor.stats.model.terms.members import OwnCycles, SharedMean
-from varaccessor.stats.model.terms.stated_trend import StatedTrend
-
-_LINES: dict[str | float, int] = {"shared": 0, "constant": 1}
-Removed = StatedTrend | OwnCycles | SharedMean
-"""What comes off y and off every column before the fit (Frisch and Waugh)."""
+from varaccessor.stats.model.terms.columns import MeanTerms
+from varaccessor.stats.model.terms.cycle import MemberCycles
+from varaccessor.stats.model.terms.spline import RegressionSpline
+from varaccessor.stats.model.trends import SharedMean, trend_of
 
 _EPSILON = np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class PartialRegression:
     """Arrays are by series. Columns are not kept, since they can be many times the data."""
 
     model: Model
     sample: SeriesBlock
-    terms: Terms
-    removed: tuple[Removed, ...]
+    terms: MeanTerms
+    removed: tuple[MemberCycles | RegressionSpline | SharedMean, ...]
+    """What comes off y and off every column before the fit (Frisch and Waugh 1933)."""
     floors: Floats
     start: Floats
     """The coefficients of ordinary least squares."""
     line: Floats
     """By run: an x, the level there, and the slope."""
+    line_dof: Ints
     scale: Floats
     """The size of what is left, in the terms' unit; 0 if that is only rounding error."""
     rest: Floats
     """What is left, by row and over ``scale``."""
     lost: Floats
-    """The degrees of freedom of what was ``removed``."""
-    weights: Floats
+    """The degrees of freedom that the rows have lost to what was ``removed``."""
+    weights: Floats = field(default_factory=lambda: NOTHING)
 
     @classmethod
-    def choose(cls, model: Model, sample: SeriesBlock) -> Regression:
-        return cls.of(model, sample, Terms.choose(model, sample))
+    def choose(cls, model: Model, sample: SeriesBlock) -> PartialRegression:
+        return cls.of(model, sample, MeanTerms.choose(model, sample))
 
     @classmethod
-    def of(cls, model: Model, sample: SeriesBlock, terms: Terms) -> Regression:
-        design, spots = sample.design, Locations.of(sample)
-        system = terms.system(sample, _LINES.get(model.trend_form(design), 2))
-        values, lost = system.values, np.zeros(design.n_series)
-        removed: tuple[Removed, ...] = ()
-        for one in _removals(model, terms, spots, system):
-            values -= one.at(spots)
-            lost += design.total(1 - one.kept_at(spots))
-            removed += (one,)
-        system, start, rest = (
-            system.without_redundant(),
-            np.zeros(system.floors.shape),
-            values[:, 0],
-        )
-        line = _take_off_lines(system, rest)
-        for _ in range(2 if start.size else 0):  # the second time for the first's rounding error
-            found = system.least_squares().coefficients[..., 0]
-            rest -= np.einsum("ij,ij->i", values[:, 1:], found[spots.series])
-            start += found
-            line[:, 1:] += _take_off_lines(system, rest)[:, 1:]
-        scale = np.sqrt(ragged.means(rest * rest, design.starts))
+    def of(cls, model: Model, sample: SeriesBlock, terms: MeanTerms) -> PartialRegression:
+        design, rows, trend = sample.design, rows_of(sample), trend_of(model)
+        system, lost, removed = terms.system(sample, trend.lines), np.zeros(design.n_series), []
+        for prefit in (terms.prefit, trend.prefit):  # each on what the one before it leaves
+            if (one := prefit(rows, system)) is not None:
+                system.values[:] -= one.at(rows)
+                lost += design.total(1 - one.kept_at(rows))
+                removed.append(one)
+        system = system.without_redundant()
+        start, line = _take_off_least_squares(system, rows)
+        rest, by_series = system.values[:, 0], Segments(design.starts)
+        scale = np.sqrt(by_series.mean(rest * rest))
         rounding = 4 * _EPSILON * (np.abs(terms.origin) / terms.unit + 2) + 1e-12
         scale[~(scale > rounding)] = 0.0
-        rest = rest / scale[spots.series]
-        if not scale.all():  # any noise will do, since its unit is 0
-            rows = np.arange(rest.size) - design.starts[spots.series]
-            rest = np.where(scale[spots.series] > 0, rest, np.sin(rows * rows + 1.0))
-        return cls(
-            model, sample, terms, removed, system.floors, start, line, scale, rest, lost, NOTHING
-        )
+        rest = rest / scale[rows.series]
+        if not scale.all():  # an exact fit may have any noise, since its unit is 0
+            rest = np.where(scale[rows.series] > 0, rest, np.sin(by_series.positions**2 + 1.0))
+        line_dof = design.nobs - design.pool(system.free_rows)
+        fitted = system.floors, start, line, line_dof, scale, rest, lost
+        return cls(model, sample, terms, tuple(removed), *fitted)
+
+    @property
+    def rows(self) -> Locations:
+        return rows_of(self.sample)
+
+    @property
+    def row_weights(self) -> Floats:
+        return self.weights if self.weights.size else np.broadcast_to(1.0, self.rest.shape)
 
     @property
     def is_exact(self) -> Bools:
@@ -95,64 +91,77 @@ class Regression:
         """The unit of ``rest``, in y's own."""
         return self.terms.unit * self.scale
 
-    def values(self, spots: Locations, y: Floats | None = None) -> Floats:
-        """What is left of y at some places, and then the columns."""
-        values = self.terms.values(spots, y)
-        for one in self.removed:
-            values -= one.at(spots)
-        values[:, 0] -= np.einsum("ij,ij->i", values[:, 1:], self.start[spots.series])
-        values[:, 0] -= self.line_at(spots)
-        values[:, 0] /= (self.scale + self.is_exact)[spots.series]
+    @property
+    def spline_dof(self) -> Floats | float:
+        return sum(one.dof for one in self.removed)
+
+    def values(self, locations: Locations, y: Floats | None = None) -> Floats:
+        """What is left of y there, and then the columns."""
+        values = self._partial_values(locations, y)
+        values[:, 0] -= np.einsum("ij,ij->i", values[:, 1:], self.start[locations.series])
+        values[:, 0] -= self.line_at(locations)
+        values[:, 0] /= (self.scale + self.is_exact)[locations.series]
         return values
 
-    def line_at(self, spots: Locations) -> Floats:
+    def line_at(self, locations: Locations) -> Floats:
         x, level, slope = self.line.T
-        runs = spots.runs if x.size > 1 else 0
-        return level[runs] + slope[runs] * (spots.x - x[runs])
+        runs = locations.runs if x.size > 1 else 0
+        return level[runs] + slope[runs] * (locations.x - x[runs])
 
-    def kept_at(self, spots: Locations) -> Floats | float:
+    def kept_at(self, locations: Locations) -> Floats | float:
         """The share of a row's degree of freedom that what was removed has left."""
-        return prod(one.kept_at(spots) for one in self.removed)
+        return prod(one.kept_at(locations) for one in self.removed)
 
     def problem(self) -> Problem:
-        design, values = self.sample.design, self.rest[:, None]
+        design, values, trend = self.sample.design, self.rest[:, None], trend_of(self.model)
         if self.floors.size:
-            values = self.terms.values(spots := Locations.of(self.sample))
-            for one in self.removed:
-                values -= one.at(spots)
+            values = self._partial_values(self.rows)
             values[:, 0] = self.rest
-        trend, steps = self.model.trend_form(design), ragged.typical_steps(design)
-        system = System(design, values, steps, _LINES.get(trend, 2), self.floors, self.weights)
-        rows = design.pool(system.free_rows)
-        dof = rows - np.isfinite(self.floors).sum(axis=1) - self.lost
-        stated = sum((one.dof for one in self.removed if isinstance(one, StatedTrend)), 0 * dof)
-        return Problem(system, trend, dof.clip(1), 1 - self.lost / rows.clip(1), stated)
+        steps, free = typical_steps(design), design.nobs - self.line_dof
+        system = System(design, values, steps, trend.lines, self.floors, self.weights)
+        dof, kept = (free - system.rank - self.lost).clip(1), 1 - self.lost / free.clip(1)
+        return Problem(system, trend, dof, kept, self.spline_dof)
+
+    def with_steps(self, series: Ints, steps: Floats) -> PartialRegression:
+        """Of some series, which ascend, with these steps after their own."""
+        design = self.sample.design
+        is_chosen = np.isin(np.arange(design.n_series), series)
+        terms = self.terms.select(series, np.flatnonzero(design.to_runs(is_chosen)))
+        rows = Segments(design.starts).repeat(is_chosen)
+        some = self.of(self.model, keep_rows(self.sample, rows), terms.with_steps(steps))
+        return replace(some, weights=self.weights[rows]) if self.weights.size else some
+
+    def _partial_values(self, locations: Locations, y: Floats | None = None) -> Floats:
+        values = self.terms.values(locations, y)
+        for one in self.removed:
+            values -= one.at(locations)
+        return values
 
 
-def _removals(model: Model, terms: Terms, spots: Locations, system: System) -> Iterator[Removed]:
-    """Each from what the ones before it leave."""
-    trend = model.trend_form(system.design)
-    if terms.own_cycles is not None:
-        yield OwnCycles.fit(terms.own_cycles, spots, system)
-    if trend == "shared":
-        yield SharedMean.fit(system)
-    elif not isinstance(trend, str):
-        yield StatedTrend.fit(trend, spots, system)
+def _take_off_least_squares(system: System, rows: Locations) -> tuple[Floats, Floats]:
+    """From the system's series, in place. Gives the coefficients, and each run's line."""
+    coefficients, line = np.zeros(system.floors.shape), _take_off_lines(system)
+    for _ in range(2 if coefficients.size else 0):  # the second is for the first's rounding error
+        found = system.least_squares().coefficients[..., 0]
+        system.values[:, 0] -= np.einsum("ij,ij->i", system.values[:, 1:], found[rows.series])
+        coefficients += found
+        line[:, 1:] += _take_off_lines(system)[:, 1:]
+    return coefficients, line
 
 
-def _take_off_lines(system: System, values: Floats) -> Floats:
-    """In place. Gives each run's x, level and slope."""
-    runs, x = system.design.runs, system.design.x
-    line = np.zeros((runs.size - 1, 3))
+def _take_off_lines(system: System) -> Floats:
+    design, y, by_run = system.design, system.values[:, 0], Segments(system.design.runs)
+    line = np.zeros((by_run.sizes.size, 3))
     if system.lines:
-        line[:, 1] = ragged.means(values, runs)
-        values -= ragged.each(line[:, 1], runs)
+        line[:, 1] = by_run.mean(y)
+        y -= by_run.repeat(line[:, 1])
     if system.lines > 1:
-        spans = system.design.spans + (system.design.spans == 0)
-        line[:, 0] = ragged.means(x, runs)
-        u = (x - ragged.each(line[:, 0], runs)) / ragged.each(spans, runs)
-        rise = ragged.sums(u * values, runs) / ragged.sums(u * u, runs)
-        rise[system.anchors[:, 1] < 0] = 0.0
-        values -= u * ragged.each(rise, runs)
+        spans, line[:, 0] = design.spans + (design.spans == 0), by_run.mean(design.x)
+        u = (design.x - by_run.repeat(line[:, 0])) / by_run.repeat(spans)
+        rise = np.where(system.anchors[:, 1] < 0, 0.0, by_run.sum(u * y) / by_run.sum(u * u))
+        y -= u * by_run.repeat(rise)
         line[:, 2] = rise / spans
     return line
+
+
+Regression = PartialRegression  # SHIM: use PartialRegression

@@ -10,15 +10,15 @@ from functools import cache
 
 import numpy as np
 
-from varaccessor._typing import Floats
-from varaccessor.stats.model import noise
+from varaccessor._typing import Bools, Floats
+from varaccessor.stats.model import correlations
 from varaccessor.stats.model.search import Draws, Problem, log_sum, normalised, quantiles
 from varaccessor.stats.model.solver import LANES, Models, Solution
 
 # The fall in -2 log likelihood for which a member leaves the roughness that the others share.
 _OWN_ROUGHNESS = 12.0
-# Where the noise is faint, either criterion would all but interpolate. Each may use this share of
-# the degrees of freedom, and spares a few.
+# Where the noise is faint, either criterion would all but interpolate. So the trend may use at most
+# these shares of the degrees of freedom, which for GCV are counted without the last few.
 _MOST_BY_LIKELIHOOD, _MOST_BY_VALIDATION, _SPARED = 0.7, 0.95, 3
 _LEAST_DOF, _ROUGHEST = 0.5, 1e5
 _FINER = 8
@@ -30,9 +30,9 @@ DERIVATIVE = (_NUDGES - _NUDGES.mean()) / _NUDGES.var() / LANES
 
 def search_roughness(problem: Problem) -> Draws:
     system = problem.system
-    white = noise.white((system.design.n_series, LANES))
+    white = correlations.white((system.design.n_series, LANES))
     stiffest = problem.models(white, np.array(_LEAST_DOF))
-    if problem.trend != "smooth":
+    if not problem.trend.is_penalised:
         return Draws(stiffest, problem.log_likelihood(stiffest, system.solve(stiffest))[:, 0])
     lowest = np.log(stiffest.roughness[:, :1])
     spacing = (np.log(_ROUGHEST) - lowest) / (LANES - 1)
@@ -48,8 +48,7 @@ def search_roughness(problem: Problem) -> Draws:
     by_likelihood = likelihood.argmax(axis=1) / _FINER
     by_validation = _cross_validate(solution, spacing, dof, by_likelihood)
     places = np.where(by_validation[:, None] > 0, by_validation[:, None], places)
-    roughness = np.exp(lowest + spacing * np.roll(places, LANES // 2, axis=1) + _NUDGES)
-    models = Models(white, roughness)
+    models = Models(white, np.exp(lowest + spacing * np.roll(places, LANES // 2, axis=1) + _NUDGES))
     evidence = log_sum(likelihood) + np.log(spacing[:, 0])
     if not system.design.grouped:
         return Draws(models, evidence)
@@ -63,7 +62,8 @@ def _cross_validate(solution: Solution, spacing: Floats, dof: Floats, current: F
     """The place just above GCV's choice where that clearly beats ``current``, and otherwise zero.
 
     The likelihood expects more power at low frequencies than at high ones, and so takes a faint
-    seasonal cycle for noise. Both parts of GCV are slopes of its terms, taken between candidates.
+    seasonal cycle for noise. GCV is RSS / (n - dof)² (Craven and Wahba 1979). With Q the penalised
+    squares and ' the derivative in log roughness, RSS = Q (1 + (log Q)') and dof = (log det)'.
     """
     log_squares = np.log(solution.squares)
     used = np.diff(solution.log_det) / spacing
@@ -73,20 +73,20 @@ def _cross_validate(solution: Solution, spacing: Floats, dof: Floats, current: F
     gcv = np.where(is_allowed, dof * (middles + np.log(unpenalised / (dof - used) ** 2)), np.inf)
     every, best = np.arange(len(gcv)), np.nan_to_num(gcv, nan=np.inf).argmin(axis=1)
     now = np.minimum(current.astype(int), LANES - 2)
-    # What chance alone gains grows as the residual degrees of freedom run out.
+    # The gain must exceed one that chance gives, which grows as the trend nears interpolation.
     by_chance = np.sqrt(2 * dof * np.abs(used) / (dof - used))[every, best]
     is_clear = (best > now) & (gcv[every, now] - gcv[every, best] > 4 + by_chance)
     return np.where(is_clear, best + 0.5 + 0.5 / spacing[:, 0], 0.0)
 
 
 def _own_shift(
-    problem: Problem, grid: Models, solution: Solution, shared: Floats, allowed: np.ndarray
+    problem: Problem, grid: Models, solution: Solution, shared: Floats, allowed: Bools
 ) -> Floats:
     """For each run, how many places on the grid its own roughness lies above the shared one."""
     design, nearest = problem.system.design, np.rint(shared).astype(int)
     coefficients = solution.coefficients[np.arange(nearest.size), :, nearest]
     series = design.to_runs(np.arange(design.n_series))
-    own = problem.system.less(coefficients).by_run().solve(grid.select(series))
+    own = problem.system.less(coefficients).ungrouped().solve(grid.select(series))
     criterion = problem.system.free_rows[:, None] * np.log(own.squares + 1e-30) + own.log_det
     at_shared = criterion[np.arange(series.size), nearest[series]]
     criterion = np.where(allowed[series], criterion, np.inf)

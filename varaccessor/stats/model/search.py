@@ -1,7 +1,7 @@
 """Which models, with what weights: 32 equally likely draws for each series.
 
-A model is a noise and a roughness of the trend. Adaptive importance sampling finds their posterior.
-It uses fixed quasi-random points, so the same series always gives the same draws.
+A model is a noise and a roughness of the trend. Adaptive multiple importance sampling (Cornuet and
+others 2012) finds their posterior. Its points are fixed, so a series always gives the same draws.
 """
 
 from __future__ import annotations
@@ -15,29 +15,20 @@ from scipy.special import gammaln, ndtr, ndtri
 
 from varaccessor._lazy import cached_property
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.engine.design import Design
-from varaccessor.stats.model import noise as noises
-from varaccessor.stats.model.noise import Noise
-from varaccessor.stats.model.solver import (
-    LANES,
-    RADIANS_PER_DOF,
-    Models,
-    Solution,
-    System,
-    coverage,
-)
-from varaccessor.stats.model.terms.stated_trend import KNOTS_PER_WAVELENGTH
+from varaccessor.engine.design import Design, cached
+from varaccessor.stats.model import correlations
+from varaccessor.stats.model.correlations import NoiseCorrelation
+from varaccessor.stats.model.segments import Segments, gaps
+from varaccessor.stats.model.solver import LANES, RADIANS_PER_DOF, Models, Solution, System
+from varaccessor.stats.model.trends import TrendKind
 from varaccessor.stats.tuning import model as tuning
 
 _FIRST, _LATER, _MOST_ROUNDS = 4 * LANES, 2 * LANES, 16
-_FAMILIES, _DIMENSIONS = len(noises.FAMILIES), noises.DIMENSIONS + 1
-# A search ends at this effective sample size. Until then a round moves as far as leaves the other.
+_FAMILIES, _DIMENSIONS = len(correlations.FAMILIES), correlations.DIMENSIONS + 1
+# Effective sample sizes: at which a search ends, and which the tempered weights of a round keep.
 _ENOUGH, _GUIDING = 30.0, 14.0
 _WIDENING, _FLATTENING = 1.3, 0.7
-_TAKEN = 4
 _PILOTS = np.array([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.96, 0.995])
-# With this many degrees of freedom beyond its first, a trend is all but a line.
-_STRAIGHT, _MOST_DOF = 0.4, 300.0
 _LEAST_PERSISTENCE = 0.65
 # A long series shows noise whose time scale is up to this share of its length.
 _LONGEST_SCALE = 1 / 15
@@ -50,166 +41,151 @@ class Draws(NamedTuple):
     roughness: Floats | float = 1.0
     """For each run, a factor on the models'."""
 
-    def select(self, series: Ints, design: Design) -> Draws:
-        runs = design.to_runs(np.isin(np.arange(design.n_series), series))
+    def select(self, is_chosen: Bools, design: Design) -> Draws:
+        runs, series = design.to_runs(is_chosen), np.flatnonzero(is_chosen)
         roughness = np.broadcast_to(self.roughness, runs.shape)[runs]
         return Draws(self.models.select(series), self.evidence[series], roughness)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a search needs beside the rows."""
+    """The restricted likelihood of some series, and the range of models that they allow."""
 
     system: System
-    trend: str | float
+    trend: TrendKind
     dof: Floats
     """Each series' rows, less its lines, its columns and whatever else was taken off it."""
-    kept: Floats
+    kept: Floats | float = 1.0
     """The share of the rows' degrees of freedom that was not taken off beforehand."""
-    stated_dof: Floats | float = 0.0
-    """What a trend of stated length has taken beyond its lines."""
+    spline_dof: Floats | float = 0.0
+    """What a regression spline has taken beyond its lines."""
     corrections: Floats | None = None
     """For a stand-in: what each series' log likelihood lacks, at the pilots' correlations."""
 
-    @cached_property
-    def coverage(self) -> tuple[Floats, Floats]:
-        span, spacing = coverage(self.system.design, self.system.steps)
-        return span[:, None], spacing[:, None]
+    @property
+    def span(self) -> Floats:
+        return _coverage(self.system.design, self.system.steps)[0]
 
-    @cached_property
+    @property
+    def spacing(self) -> Floats:
+        return _coverage(self.system.design, self.system.steps)[1]
+
+    @property
     def cutoff(self) -> Floats:
-        """In radians a step, the wave of a trend's stated length; 0 for any other trend."""
-        length = np.inf if isinstance(self.trend, str) else self.trend
-        return (2 * np.pi * self.system.steps / length)[:, None]
+        """In radians a step, the frequency of the trend's ``wavelength``."""
+        return (2 * np.pi * self.system.steps / self.trend.wavelength(self.system.design))[:, None]
 
     @property
     def noise_dof(self) -> Floats:
-        return np.maximum(self.dof - self.stated_dof, 1.0)
+        return np.maximum(self.dof - self.spline_dof, 1.0)
 
     @cached_property
     def most_persistence(self) -> Floats:
         """The largest correlation at one step. Noise cannot be slower than what is called trend."""
-        of_length = np.exp(-1 / (_LONGEST_SCALE * self.coverage[0]))
-        of_trend = np.exp(-self.cutoff)
-        most = np.maximum(of_length, tuning.MOST_PERSISTENCE)
-        return np.minimum(most, np.maximum(of_trend, _LEAST_PERSISTENCE))[:, 0]
+        most = np.maximum(np.exp(-1 / (_LONGEST_SCALE * self.span)), tuning.MOST_PERSISTENCE)
+        return np.minimum(most, np.maximum(np.exp(-self.cutoff), _LEAST_PERSISTENCE))[:, 0]
 
-    def models(self, noise: Noise, dof: Floats, series: Ints | slice = slice(None)) -> Models:
-        """With trends that have about ``dof`` degrees of freedom, where the data may choose."""
-        span, spacing = (part[series] for part in self.coverage)
-        cutoff = (self.trend == "smooth") * RADIANS_PER_DOF * dof / span
-        roughness = spacing * noise.spectrum(spacing) * cutoff**4
-        return Models(Noise(*np.broadcast_arrays(*noise, cutoff)[:4]), roughness)
-
-    def taken_power(self, noise: Noise, series: Ints | slice = slice(None)) -> Floats:
-        """The noise's spectrum at a few of the frequencies that a trend of stated length takes."""
-        spacing, edge = self.coverage[1][series], self.cutoff[series] * KNOTS_PER_WAVELENGTH / 2
-        return np.array([noise.spectrum(spacing, edge * (k + 0.5) / _TAKEN) for k in range(_TAKEN)])
-
-    def as_uncertain(self, models: Models) -> Models:
-        """With a trend that is as free as the stated one, and so as uncertain."""
-        cutoff = self.cutoff * KNOTS_PER_WAVELENGTH * RADIANS_PER_DOF / (2 * np.pi)
-        power = self.taken_power(models.noise).mean(axis=0)
-        return models._replace(roughness=self.coverage[1] * power * cutoff**4)
+    def models(
+        self, noise: NoiseCorrelation, dof: Floats, series: Ints | slice = slice(None)
+    ) -> Models:
+        """With trends of about ``dof``: the spectra roughness / ω⁴ and the noise's cross there."""
+        cutoff = self.trend.is_penalised * RADIANS_PER_DOF * dof / self.span[series]
+        roughness = self.spacing[series] * noise.spectrum(self.spacing[series]) * cutoff**4
+        return Models(NoiseCorrelation(*np.broadcast_arrays(*noise, cutoff)[:4]), roughness)
 
     def log_likelihood(
         self, models: Models, solution: Solution, series: Ints | slice = slice(None)
     ) -> Floats:
-        """With the coefficients and σ² integrated out.
-
-        A trend of stated length has taken the slow waves, and with them their part of Whittle's
-        form of the determinant.
-        """
-        dof = self.noise_dof[series, None]
-        log_det = self.kept[series, None] * solution.log_det
-        if not isinstance(self.trend, str):
-            taken = np.log(self.taken_power(models.noise, series)).mean(axis=0)
-            log_det = log_det - (self.dof[series, None] - dof) * taken
+        """With the coefficients and σ² integrated out."""
+        dof, kept = self.noise_dof[series, None], np.full(self.dof.size, self.kept)[series, None]
+        log_det = kept * solution.log_det - self.trend.log_det(self, models.noise, series)
         if self.corrections is not None:
             place = np.interp(models.noise.correlation(1.0), _PILOTS, np.arange(_PILOTS.size))
             below = np.minimum(place.astype(np.int64), _PILOTS.size - 2)
             low, high = (np.take_along_axis(self.corrections[series], below + k, 1) for k in (0, 1))
-            log_det = log_det - 2 * (low + (place - below) * (high - low))
+            log_det -= 2 * (low + (place - below) * (high - low))
         return gammaln(dof / 2) - (dof * np.log(np.pi * solution.squares) + log_det) / 2
 
-    def pilots(self) -> Models:
-        """Enough for a first fit. They keep some white noise, as tied x need."""
-        phi = np.repeat(_PILOTS, 4)[None]
-        most = np.minimum(self.coverage[0] / 4, 60.0)
-        dof = most ** np.tile([0.0, 0.4, 0.7, 1.0], 8)
-        return self.models(noises.autoregressive(phi, np.where(phi > 0, 0.98, 0.0)), dof)
+    def pilots(self) -> tuple[Models, Solution, Floats]:
+        """A coarse grid of AR(1) by roughness, solved, with its log likelihood.
 
-    def best_pilot(self) -> tuple[Models, Floats]:
-        """In every lane the likeliest of the pilots, and its coefficients."""
-        solution = self.system.solve(models := self.pilots())
-        likelihood = self.log_likelihood(models, solution)
-        best, every = likelihood.argmax(axis=1), np.arange(len(likelihood))
-        lanes = np.repeat(best[:, None], LANES, axis=1)
-        return models.take(lanes), solution.coefficients[every, :, best]
+        The models keep some white noise, as tied x need.
+        """
+        phi = np.repeat(_PILOTS, 4)[None]
+        dof = np.minimum(self.span / 4, 60.0) ** np.tile([0.0, 0.4, 0.7, 1.0], 8)
+        models = self.models(correlations.autoregressive(phi, np.where(phi > 0, 0.98, 0.0)), dof)
+        solution = self.system.solve(models)
+        return models, solution, self.log_likelihood(models, solution)
+
+
+@cached
+def _coverage(design: Design, steps: Floats) -> Floats:
+    """In steps, by series: the span of the longest member, and the mean distance between rows.
+
+    A gap that is long beside the series counts for less, so that each side may still bend.
+    """
+    longest, distances = np.maximum(design.longest(design.distinct) / 4, 4.0) * steps, gaps(design)
+    np.minimum(distances, Segments(design.starts).repeat(longest), out=distances)
+    spans = Segments(design.runs).sum(distances) / design.to_runs(steps)
+    spacing = design.pool(spans) / np.maximum(design.nobs - design.members, 1)
+    return np.array([np.maximum(design.longest(spans), 1.0), np.maximum(spacing, 1e-3)])[..., None]
 
 
 def search(problem: Problem, prefitted: int) -> Draws:
     """The first ``prefitted`` columns are dear, so only the likelier models carry them."""
     sampler = _Sampler(_without_columns(problem, prefitted) if prefitted else problem)
     moving = np.arange(problem.system.design.n_series)
-    for _ in range(_MOST_ROUNDS):
-        if not moving.size:
-            break
+    while moving.size and len(sampler.proposals) < _MOST_ROUNDS:
         moving = sampler.add_round(moving)
-    models, log_weights = sampler.points()
+    models, log_weights = Models.unstack(sampler.numbers), sampler.log_weights
     if prefitted:
-        # Flattened, since what the columns took from the noise has moved its posterior.
+        # Tempered, since what the columns took from the noise has moved its posterior.
         flat = normalised(log_weights - sampler.likelihood * (1 - _FLATTENING))
-        lanes = _systematic(flat, _key(models), 2 * LANES)
+        lanes = _resample(models, flat, 2 * LANES)
         correction = log_weights - sampler.likelihood - np.log(flat * 2 * LANES)
         models = models.take(lanes)
         exact = problem.log_likelihood(models, problem.system.solve(models))
         log_weights = np.take_along_axis(correction, lanes, 1) + exact
-    lanes = _systematic(normalised(log_weights), _key(models), LANES)
     # The first lane stands for them all where one must, so it gets the middle one.
-    drawn = models.take(np.roll(lanes, LANES // 2, axis=1))
-    if problem.trend == "smooth":
+    lanes = np.roll(_resample(models, normalised(log_weights), LANES), LANES // 2, axis=1)
+    if problem.trend.is_penalised:
         straightest = problem.models(models.noise, np.array(tuning.LEAST_DOF))
         log_weights = log_weights + np.log1p(straightest.roughness / models.roughness)
-    return Draws(drawn, log_sum(log_weights))
+    return Draws(models.take(lanes), log_sum(log_weights))
 
 
 def _without_columns(problem: Problem, count: int) -> Problem:
     """A cheap stand-in: the series less the best pilot's fit of its first columns."""
-    system, pilots = problem.system, problem.pilots()
-    solution = system.solve(pilots)
-    exact = problem.log_likelihood(pilots, solution)
+    system, (pilots, solution, exact) = problem.system, problem.pilots()
     best, every = exact.argmax(axis=1), np.arange(len(exact))
-    dof = problem.dof + np.isfinite(system.floors[:, :count]).sum(axis=1)
-    cheap = replace(
-        problem, system=system.less(solution.coefficients[every, :count, best]), dof=dof
-    )
+    less = system.less(solution.coefficients[every, :count, best])
+    cheap = replace(problem, system=less, dof=problem.dof + (system.rank - less.rank))
     # The fit suits one pilot only, so the others keep their own sum of squares.
-    own = cheap.system.solve(pilots)._replace(squares=solution.squares)
+    own = less.solve(pilots)._replace(squares=solution.squares)
     errors = (exact - cheap.log_likelihood(pilots, own)).reshape(best.size, _PILOTS.size, -1)
     return replace(cheap, corrections=errors[every, :, best % errors.shape[2]])
 
 
 class _Sampler:
-    """Points on the normal scale, by series and point. A family has a normal proposal a round."""
+    """Points z on the normal scale, by series and point. A family has a normal proposal a round."""
 
     def __init__(self, problem: Problem) -> None:
-        design, self.problem, self.system = problem.system.design, problem, problem.system
+        design, self.problem = problem.system.design, problem
         self.tied = design.pool(design.distinct) < design.nobs
-        free = np.full((design.n_series, _FAMILIES, 1), problem.trend == "smooth")
-        self.used: Bools = np.concatenate([free, noises.used_dimensions(self.tied)], axis=2)
-        self.proposals: list[tuple[Floats, Floats, Floats]] = []
+        free = np.full((design.n_series, _FAMILIES, 1), problem.trend.is_penalised)
+        self.used: Bools = np.concatenate([free, correlations.used_dimensions(self.tied)], axis=2)
+        self.proposals: list[list[Floats]] = []
         """By series and family: a mean, the inverse of a root, and the logarithm of a height."""
         self.spread = np.tile(np.eye(_DIMENSIONS), (design.n_series, _FAMILIES, 1, 1))
         self.z = np.empty((design.n_series, 0, _DIMENSIONS))
         self.family = np.empty((design.n_series, 0), np.int64)
-        self.numbers = np.empty((5, design.n_series, 0))
+        self.numbers = np.empty((design.n_series, 5, 0))
         self.prior, self.likelihood, self.density = np.empty((3, design.n_series, 0))
 
-    def points(self) -> tuple[Models, Floats]:
-        """Each is weighed against the mixture of all the proposals so far."""
-        models = Models(Noise(*self.numbers[:4]), self.numbers[4])
-        return models, self.prior + self.likelihood - np.log(self.density)
+    @property
+    def log_weights(self) -> Floats:
+        """Each point is weighed against the mixture of all the proposals so far."""
+        return self.prior + self.likelihood - np.log(self.density)
 
     def add_round(self, series: Ints) -> Ints:
         """More points for these series. Gives back those that still need more."""
@@ -223,64 +199,46 @@ class _Sampler:
         normals = _normals()[self.z.shape[1] :][:count] * used[every, family]
         z = mean[every, family] + (root[every, family] @ normals[..., None])[..., 0]
 
+        def padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
+            whole = np.full((len(self.z), *values.shape[1:]), fill, values.dtype)
+            whole[series] = values
+            return whole
+
         counts = (family[..., None] == np.arange(_FAMILIES)).sum(axis=1)
         height = np.log(counts / np.diagonal(root, axis1=2, axis2=3).prod(axis=2))
-        self.proposals.append(
-            (
-                self._for_all(series, mean, 0.0),
-                self._for_all(series, np.linalg.inv(root), 0.0),
-                self._for_all(series, height, -np.inf),
-            )
-        )
-        self.density[series] += _density(self.proposals[-1], series, self.family, self.z[series])
-        family = self._for_all(series, family, 0)
-        density = (
-            np.sum([_density(one, series, family, z) for one in self.proposals], axis=0) + 1e-300
-        )
+        self.proposals.append(new := [padded(mean), padded(np.linalg.inv(root)), padded(height)])
+        self.density[series] += _density(new, series, self.family[series], self.z[series])
+        density = np.sum([_density(one, series, family, z) for one in self.proposals], axis=0)
 
-        models, prior = self._models(series, family[series], z)
-        likelihood = self.problem.log_likelihood(models, self.system.solve(models, series), series)
-        numbers = self._for_all(series, np.stack([*models.noise, models.roughness], axis=1), 1.0)
-        self.numbers = np.concatenate([self.numbers, numbers.swapaxes(0, 1)], axis=2)
-        self.family = np.hstack([self.family, family])
-        self.z = np.hstack([self.z, self._for_all(series, z, 0.0)])
-        self.prior = np.hstack([self.prior, self._for_all(series, prior, -np.inf)])
-        self.density = np.hstack([self.density, self._for_all(series, density, 1.0)])
+        problem, (models, prior) = self.problem, self._models(series, family, z)
+        likelihood = problem.log_likelihood(models, problem.system.solve(models, series), series)
         likelihood = np.nan_to_num(likelihood, nan=-1e100, neginf=-1e100)
-        self.likelihood = np.hstack([self.likelihood, self._for_all(series, likelihood, 0.0)])
-        size = 1 / (normalised(self.points()[1][series]) ** 2).sum(axis=1)
-        return series[(size < _ENOUGH) | (len(self.proposals) < 2)]
+        self.numbers = np.dstack([self.numbers, padded(models.stack(), 1.0)])
+        self.family = np.hstack([self.family, padded(family)])
+        self.z = np.hstack([self.z, padded(z)])
+        self.prior = np.hstack([self.prior, padded(prior, -np.inf)])
+        self.density = np.hstack([self.density, padded(density + 1e-300, 1.0)])
+        self.likelihood = np.hstack([self.likelihood, padded(likelihood)])
+        is_short = _effective_size(self.log_weights[series]) < _ENOUGH
+        return series[is_short | (len(self.proposals) < 2)]
 
     def _models(self, series: Ints, family: Ints, z: Floats) -> tuple[Models, Floats]:
-        problem, u = self.problem, ndtr(z)
-        most = problem.most_persistence[series]
-        noise, prior = noises.from_cube(family, u[..., 1:], most, self.tied[series])
-        design = self.system.design
-        rows = np.maximum(design.longest(design.distinct)[series, None], 6)
-        usual, most = np.minimum(rows / 4, tuning.USUAL_DOF), np.minimum(rows / 2, _MOST_DOF)
-        # Few series need more than the usual freedom, so few of the first points have it.
-        rise, beyond = np.log(usual / _STRAIGHT), np.log(most / usual)
-        dof = _STRAIGHT * np.exp(rise * u[..., 0] + beyond * u[..., 0] ** 6)
-        if problem.trend == "smooth":
-            prior += np.log1p(
-                6 * beyond / rise * u[..., 0] ** 5
-            )  # Noise can hide a bend, so for the bands' sake a line needs more evidence.
-            prior -= np.log1p((tuning.LEAST_DOF / dof) ** 4)
-            prior -= tuning.DOF_COST * (dof - usual).clip(0)
-            # Filtered noise is as smooth as a trend, which could otherwise take most of it.
-            prior -= tuning.SMOOTH_NOISE_COST * noise.smoothness**2 * (dof - 1).clip(0)
+        """With their log prior density on the scale of z."""
+        problem, design, u = self.problem, self.problem.system.design, ndtr(z)
+        most, rows = problem.most_persistence[series], design.longest(design.distinct)[series, None]
+        noise, prior = correlations.from_cube(family, u[..., 1:], most, self.tied[series])
+        dof, prior = problem.trend.draw(u[..., 0], rows, noise, prior)
         return problem.models(noise, dof, series), prior - (z * z).sum(axis=2) / 2
 
     def _adapt(self, series: Ints) -> tuple[Floats, Floats]:
         """Each family's next mean, and its share of the points. Also sets its spread."""
         z, used, likelihood = self.z[series], self.used[series], self.likelihood[series]
         base = self.prior[series] - np.log(self.density[series])
-        # The largest power of the likelihood, up to 1, that leaves enough points a say.
-        power, change = np.zeros((series.size, 1)), 16.0
-        for _ in range(7):
-            size = 1 / (normalised(base + likelihood * np.exp(power)) ** 2).sum(1, keepdims=True)
-            power = np.minimum(power + np.where(size >= _GUIDING, change, -change), 0.0)
-            change /= 2
+        # By bisection, the largest power of the likelihood, up to 1, that keeps enough points.
+        power = np.zeros((series.size, 1))
+        for change in 16.0 / 2 ** np.arange(7):
+            is_enough = _effective_size(base + likelihood * np.exp(power))[:, None] >= _GUIDING
+            power = np.minimum(power + np.where(is_enough, change, -change), 0.0)
         weights = normalised(base + likelihood * np.exp(power))
         own = weights[:, None] * (self.family[series, None] == np.arange(_FAMILIES)[:, None])
         mass = own.sum(axis=2) + 1e-300
@@ -294,14 +252,9 @@ class _Sampler:
         self.spread[series] = np.where(both, spread + 1e-11 * identity, identity)
         return mean, normalised(0.7 * np.log(mass))
 
-    def _for_all(self, series: Ints, values: np.ndarray, fill: float) -> np.ndarray:
-        whole = np.full((len(self.z), *values.shape[1:]), fill, values.dtype)
-        whole[series] = values
-        return whole
 
-
-def _density(proposal: tuple[Floats, ...], series: Ints, family: Ints, z: Floats) -> Floats:
-    mean, inverse, height = (part[series[:, None], family[series]] for part in proposal)
+def _density(proposal: list[Floats], series: Ints, family: Ints, z: Floats) -> Floats:
+    mean, inverse, height = (part[series[:, None], family] for part in proposal)
     standard = np.einsum("spij,spj->spi", inverse, z - mean)
     return np.exp(height - np.einsum("spi,spi->sp", standard, standard) / 2)
 
@@ -313,13 +266,13 @@ def _normals() -> Floats:
     return ndtri(np.outer(np.arange(_FIRST + _MOST_ROUNDS * _LATER) + 0.5, steps) % 1)
 
 
-def _key(models: Models) -> Floats:
-    return models.noise.spectrum(1.0)
+def _effective_size(log_weights: Floats) -> Floats:
+    return 1 / (normalised(log_weights) ** 2).sum(axis=1)
 
 
-def _systematic(weights: Floats, key: Floats, count: int) -> Ints:
-    """The points at evenly spaced quantiles of the key."""
-    order = np.argsort(key, axis=1, kind="stable")
+def _resample(models: Models, weights: Floats, count: int) -> Ints:
+    """Systematic resampling, in the order of the models' long-run variance."""
+    order = np.argsort(models.noise.spectrum(1.0), axis=1, kind="stable")
     return np.take_along_axis(order, quantiles(np.take_along_axis(weights, order, 1), count), 1)
 
 

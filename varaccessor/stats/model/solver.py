@@ -1,4 +1,7 @@
-"""The one solver: a state-space filter and smoother, for 32 models of each series at a time."""
+"""The one solver: a state-space filter and smoother, for 32 models of each series at a time.
+
+Each of those models takes one *lane* of the kernels' vectors. Lanes are on the last axis.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +13,12 @@ import numpy as np
 
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import Design, cached, offsets, search_within
-from varaccessor.kernels import statespace, statespace_smoother
+from varaccessor.kernels import statespace
+from varaccessor.kernels import statespace_smoother as smoother
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.statespace import LANES, LONGEST_GAP
-from varaccessor.stats.model import ragged
-from varaccessor.stats.model.noise import Noise, white
+from varaccessor.stats.model.correlations import NoiseCorrelation, white
+from varaccessor.stats.model.segments import Segments, gaps, ungrouped
 
 NOTHING = np.empty(0)
 RADIANS_PER_DOF = 8**0.5
@@ -24,22 +28,28 @@ RADIANS_PER_DOF = 8**0.5
 class Models(NamedTuple):
     """By series and lane."""
 
-    noise: Noise
+    noise: NoiseCorrelation
     roughness: Floats
+    """The variance that the trend's slope gains in a step, over σ²."""
 
-    def packed(self) -> Floats:
-        return np.concatenate(np.broadcast_arrays(*self.noise, self.roughness), axis=1)
+    @classmethod
+    def unstack(cls, numbers: Floats) -> Models:
+        *noise, roughness = numbers.swapaxes(0, 1)
+        return cls(NoiseCorrelation(*noise), roughness)
+
+    def stack(self) -> Floats:
+        """By series, parameter and lane."""
+        return np.stack(np.broadcast_arrays(*self.noise, self.roughness), axis=1)
 
     def take(self, lanes: Ints) -> Models:
-        *noise, roughness = (np.take_along_axis(a, lanes, 1) for a in (*self.noise, self.roughness))
-        return Models(Noise(*noise), roughness)
+        return Models.unstack(np.take_along_axis(self.stack(), lanes[:, None], 2))
 
     def select(self, series: Ints) -> Models:
-        return Models(Noise(*(a[series] for a in self.noise)), self.roughness[series])
+        return Models.unstack(self.stack()[series])
 
 
 class Solution(NamedTuple):
-    """Generalised least squares. The lanes are on the last axis."""
+    """Generalised least squares under each model."""
 
     squares: Floats
     log_det: Floats
@@ -50,22 +60,36 @@ class Solution(NamedTuple):
     """Their whole matrix, in the first lane."""
 
 
-class Sum(NamedTuple):
-    """Over the lanes: a smoother's quantity, or its product with another. By default a mean."""
+class LaneSum(NamedTuple):
+    """Σ weights × quantity over the lanes, or × quantity × ``times``. By default a mean."""
 
     quantity: int
     times: int = 0
     centred: bool = False
     weights: Floats | float = 1 / LANES
 
+    @classmethod
+    def variance(cls, quantity: int) -> LaneSum:
+        """Among the lanes."""
+        return cls(quantity, times=quantity, centred=True)
 
-class Places(NamedTuple):
-    """Rows that are not seen, but at which the smoother is read."""
+
+class UnseenRows(NamedTuple):
+    """Rows that the filter does not observe, but at which the smoother is read."""
 
     x: Floats
     runs: Ints
     values: Floats
     weights: Floats | float = 1.0
+
+
+class Smoothed(NamedTuple):
+    rows: Floats
+    """Each ``LaneSum`` at each row."""
+    unseen: Floats
+    """The same at the unseen rows; at the rows if none were given."""
+    totals: Floats
+    """The smoother's totals, by kind, series and lane."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,17 +119,22 @@ class System:
         """For each run: its rows, less those that fix its level and slope."""
         return self.design.run_sizes - (self.anchors >= 0).sum(axis=1)
 
+    @property
+    def rank(self) -> Ints:
+        """For each series, the columns that are not left out."""
+        return np.isfinite(self.floors).sum(axis=1)
+
     def solve(self, models: Models, series: Ints | None = None, whole: bool = False) -> Solution:
         """For some of the series, under any multiple of ``LANES`` models each."""
         series = np.arange(self.design.n_series) if series is None else series
         count, width = models.roughness.shape[1] // LANES, self.values.shape[1]
         jobs, size = np.repeat(series, count), width - 1
-        packed = models.packed().reshape(series.size, 5, count, LANES).swapaxes(1, 2)
+        packed = models.stack().reshape(series.size, 5, count, LANES).swapaxes(1, 2)
         totals, fits = np.zeros((jobs.size, 2, LANES)), np.zeros((jobs.size, 2, size, LANES))
         covariance = np.zeros((jobs.size * whole, size, size))
-        (x, weights, values), (runs, anchors, scales, ranges) = self._rows(), self._runs(jobs)
         statespace.likelihood(
-            *(x, weights, values, runs, anchors, scales, ranges),
+            *self._rows(),
+            *self._runs(jobs),
             np.ascontiguousarray(packed).reshape(jobs.size, -1),
             self.floors[jobs],
             totals,
@@ -129,7 +158,7 @@ class System:
         return self.solve(Models(white(shape), np.zeros(shape)))
 
     def without_redundant(self) -> System:
-        """With the columns that least squares leaves out left out under every model."""
+        """The columns that least squares leaves out are then left out under every model."""
         if not self.floors.size:
             return self
         is_kept = self.least_squares().variances[..., 0] > 0
@@ -139,80 +168,77 @@ class System:
         self,
         models: Models,
         combinations: Floats,
-        wanted: Sequence[Sum],
-        places: Places | None = None,
+        wanted: Sequence[LaneSum],
+        unseen: UnseenRows | None = None,
         tilts: Floats = NOTHING,
-    ) -> tuple[Floats, Floats, Floats]:
-        """What is wanted at the rows, and at the places; and the totals, by kind, series and lane.
+    ) -> Smoothed:
+        """Each lane smooths its own combination of the values, given by series, column and lane.
 
-        ``combinations`` is by series, column and lane. A further column multiplies the covariance
-        with the sum of ``tilts`` times the level.
+        The factor of one further column multiplies the covariance with Σ ``tilts`` × level.
         """
         count, width = self.design.n_series, self.values.shape[1]
         x, weights, values = self._rows()
         runs, anchors, scales, jobs = self._runs(np.arange(count))
-        if places is not None:
-            order = np.lexsort((places.x, places.runs))
-            before = search_within(x, runs, places.x[order], places.runs[order])
-            unseen = -np.broadcast_to(places.weights, order.shape)[order]
-            weights = np.insert(weights if weights.size else np.ones(x.size), before, unseen)
-            values = np.insert(values, before, places.values[order], axis=0)
-            x = np.insert(x, before, places.x[order])
+        if unseen is not None:  # they go in among the others, marked by a negative weight
+            order = np.lexsort((unseen.x, unseen.runs))
+            before = search_within(x, runs, unseen.x[order], unseen.runs[order])
+            marks = -np.broadcast_to(unseen.weights, order.shape)[order]
+            weights = np.insert(weights if weights.size else np.ones(x.size), before, marks)
+            values = np.insert(values, before, unseen.values[order], axis=0)
+            x = np.insert(x, before, unseen.x[order])
             tilts = np.insert(tilts, before, 0.0) if tilts.size else tilts
             anchors = np.where(anchors < 0, -1, np.flatnonzero(weights > 0)[anchors])
-            runs = runs + offsets(np.bincount(places.runs, minlength=runs.size - 1))
-        padded, mixtures = (
-            np.zeros((count, width + 1, LANES)),
-            np.empty((count, len(wanted), LANES)),
-        )
+            runs = runs + offsets(np.bincount(unseen.runs, minlength=runs.size - 1))
+        padded = np.zeros((count, width + 1, LANES))
         padded[:, : combinations.shape[1]] = combinations
+        mixtures = np.empty((count, len(wanted), LANES))
         for j, one in enumerate(wanted):
             mixtures[:, j] = one.weights
         out, totals = np.zeros((len(wanted), x.size)), np.zeros((count, 4, LANES))
-        longest, block = int(np.diff(runs).max()), statespace_smoother.BLOCK
-        statespace_smoother.smooth(
+        longest = int(np.diff(runs).max())
+        smoother.smooth(
             *(x, weights, values, tilts, runs, anchors, scales, jobs),
-            models.packed(),
+            _packed(models),
             padded,
             np.array([one[:3] for one in wanted], np.int64).reshape(-1, 3),
             mixtures,
             out,
             totals.reshape(count, -1),
-            aligned_zeros(1, statespace_smoother.SCRATCH)[0],
-            aligned_zeros(min(longest, block), statespace_smoother.FORWARD),
-            aligned_zeros(longest // block + 1, statespace_smoother.FORWARD),
+            aligned_zeros(1, smoother.SCRATCH)[0],
+            aligned_zeros(min(longest, smoother.BLOCK), smoother.FORWARD),
+            aligned_zeros(longest // smoother.BLOCK + 1, smoother.FORWARD),
         )
-        if places is None:
-            return out, out, totals.swapaxes(0, 1)
+        if unseen is None:
+            return Smoothed(out, out, totals.swapaxes(0, 1))
         asked = np.empty(order.size, np.int64)
         asked[order] = before + np.arange(order.size)
-        return out[:, weights > 0], out[:, asked], totals.swapaxes(0, 1)
+        return Smoothed(out[:, weights > 0], out[:, asked], totals.swapaxes(0, 1))
 
     def inflation(self, models: Models) -> tuple[Floats, Floats]:
-        """How each model's correlation inflates the variance of a mean, and of a mean square."""
-        count = self.design.n_series
+        """Σ ρᵢⱼ / n and Σ ρᵢⱼ² / n: the factors on the variance of a mean and of a mean square."""
+        count, x = self.design.n_series, self._rows()[0]
         runs, _, scales, jobs = self._runs(np.arange(count))
         sums, scratch = np.zeros((count, 2, LANES)), aligned_zeros(1, statespace.SCRATCH)[0]
-        statespace.correlation_sums(
-            self._rows()[0], runs, scales, jobs, models.packed(), sums, scratch
-        )
+        statespace.correlation_sums(x, runs, scales, jobs, _packed(models), sums, scratch)
         of_mean, of_square = 1 + sums.swapaxes(0, 1) / self.design.nobs[:, None]
         return np.maximum(of_mean, 1e-6), of_square
 
     def less(self, coefficients: Floats) -> System:
         """With the first few columns taken off the series, at these coefficients by series."""
-        count, starts = coefficients.shape[1], self.design.starts
+        count, by_series = coefficients.shape[1], Segments(self.design.starts)
         values = np.ascontiguousarray(self.values[:, count:]) if count else self.values
         if count:
-            taken = self.values[:, 1 : count + 1], ragged.each(coefficients, starts)
+            taken = self.values[:, 1 : count + 1], by_series.repeat(coefficients)
             values[:, 0] = self.values[:, 0] - np.einsum("ij,ij->i", *taken)
         return replace(self, values=values, floors=self.floors[:, count:].copy())
 
-    def by_run(self) -> System:
+    def without_columns(self) -> System:
+        return replace(self, values=self.values[:, :1], floors=self.floors[:, :0])
+
+    def ungrouped(self) -> System:
         """With each member as a series of its own."""
-        to_runs = self.design.to_runs
-        design = ragged.by_run(self.design)
-        return replace(self, design=design, steps=to_runs(self.steps), floors=to_runs(self.floors))
+        steps, floors = self.design.to_runs(self.steps), self.design.to_runs(self.floors)
+        return replace(self, design=ungrouped(self.design), steps=steps, floors=floors)
 
     def _rows(self) -> tuple[Floats, Floats, Floats]:
         """As the one kind of array for which the kernels are compiled."""
@@ -227,29 +253,19 @@ class System:
         return design.runs.astype(np.int64), self.anchors, scales, jobs.astype(np.int64)
 
 
+def _packed(models: Models) -> Floats:
+    return np.ascontiguousarray(models.stack()).reshape(-1, 5 * LANES)
+
+
 @cached
 def _anchors(design: Design, lines: int, steps: Floats) -> Ints:
     """By run: its first row, and the first that is far enough away to give a slope; or -1."""
-    anchors, runs = np.full((design.runs.size - 1, 2), -1), design.runs
+    anchors, by_run = np.full((design.runs.size - 1, 2), -1), Segments(design.runs)
     if lines > 0:
-        anchors[:, 0] = runs[:-1]
+        anchors[:, 0] = by_run.first
     if lines > 1:
-        step, widest = design.to_runs(steps), ragged.largest(ragged.gaps(design), runs)
+        step, widest = design.to_runs(steps), by_run.max(gaps(design))
         near = np.maximum(1e-4 * step, 1e-6 * np.minimum(widest, LONGEST_GAP * step))
-        beyond = design.x > ragged.each(design.x[runs[:-1]] + near, runs)
-        anchors[:, 1] = np.where(beyond[runs[1:] - 1], runs[1:] - ragged.sums(beyond, runs), -1)
+        beyond = design.x > by_run.repeat(design.x[by_run.first] + near)
+        anchors[:, 1] = np.where(beyond[by_run.stop - 1], by_run.stop - by_run.sum(beyond), -1)
     return anchors
-
-
-@cached
-def coverage(design: Design, steps: Floats) -> tuple[Floats, Floats]:
-    """In steps, by series: the span of the longest member, and the mean distance between rows.
-
-    A gap that is long beside the series counts for less, so that each side may still bend.
-    """
-    longest = np.maximum(design.longest(design.distinct) / 4, 4.0) * steps
-    distances = ragged.gaps(design)
-    np.minimum(distances, ragged.each(longest, design.starts), out=distances)
-    spans = ragged.sums(distances, design.runs) / design.to_runs(steps)
-    spacing = design.pool(spans) / np.maximum(design.nobs - design.members, 1)
-    return np.maximum(design.longest(spans), 1.0), np.maximum(spacing, 1e-3)

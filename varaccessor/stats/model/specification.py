@@ -14,8 +14,9 @@ TRENDS = ("smooth", "linear", "constant", "shared")
 OUTLIERS = ("keep", "drop")
 MOST_PERIODS = 5
 MOST_BREAKS = 10
-"""That ``breaks="auto"`` uses."""
+"""The most steps that ``breaks="auto"`` adds."""
 
+_NAMES = ", ".join(map(repr, TRENDS))
 # A product of a few lengths must stay within float64.
 _LONGEST = 1e150
 
@@ -24,6 +25,8 @@ Length = float | Duration
 
 @dataclass(frozen=True)
 class Model:
+    """In the user's words. ``trend_of`` and ``noise_of`` give the objects that act on them."""
+
     noise: str = "independent"
     periods: tuple[Length, ...] = ()
     trend: str | Length = "smooth"
@@ -46,14 +49,13 @@ class Model:
                 )
             for period in periods:
                 check_length(name, period, "such as 12, a duration such as '1Y', or a list of them")
-        if not (isinstance(self.trend, str) and self.trend in TRENDS):
-            names = ", ".join(map(repr, TRENDS))
-            if isinstance(self.trend, str):
-                raise ValueError(
-                    f"Unknown trend={self.trend!r}. Choose from {names}, or give a length or a "
-                    "duration such as '30Y'."
-                )
-            check_length("trend", self.trend, f"a duration such as '30Y', or one of {names}")
+        if not isinstance(self.trend, str):
+            check_length("trend", self.trend, f"a duration such as '30Y', or one of {_NAMES}")
+        elif self.trend not in TRENDS:
+            raise ValueError(
+                f"Unknown trend={self.trend!r}. Choose from {_NAMES}, or give a length or a "
+                "duration such as '30Y'."
+            )
         if self.trend == "shared" and self.periods:
             raise ValueError(
                 "trend='shared' is a mean of any shape, so it holds the cycle already. "
@@ -86,11 +88,15 @@ class Model:
         return not self.is_correlated and self.trend in ("linear", "constant")
 
     @property
+    def is_locally_weighted(self) -> bool:
+        """Whether the mean is fitted again with weights from the variance function."""
+        return not self.is_correlated and self.trend == "smooth"
+
+    @property
     def needs_x(self) -> bool:
         """Whether it matters where the rows lie."""
-        return (
-            self.trend != "constant" or self.is_correlated or self.has_cycles or bool(self.breaks)
-        )
+        is_level = self.trend == "constant" and not self.is_correlated
+        return not is_level or self.has_cycles or bool(self.breaks)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -109,8 +115,10 @@ class Model:
         """In the units of x, shortest first."""
         return tuple(sorted({design.length(period, rounded=True) for period in self.periods}))
 
-    def trend_form(self, design: Design) -> str | float:
-        return self.trend if isinstance(self.trend, str) else design.length(self.trend)
+    def of_remainder(self) -> Model:
+        """The model that finds the outliers in what ``SmoothedMean.without_terms`` leaves."""
+        trend = "constant" if self.trend == "shared" else self.trend
+        return Model(self.noise, trend=trend, outliers="drop")
 
     def refuse_for(self, call: str, method: str) -> None:
         """Raise unless every argument is at its default: a paper's method has its own model."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,16 +11,18 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
 from varaccessor.engine.sample import Points, SeriesBlock
 from varaccessor.engine.task import Batch
-from varaccessor.stats.model import ragged
 from varaccessor.stats.model.changes.breaks import find_breaks
-from varaccessor.stats.model.mean import Mean
+from varaccessor.stats.model.locations import Locations, keep_rows, rows_of
+from varaccessor.stats.model.mean import SmoothedMean
+from varaccessor.stats.model.noise import NoiseKind
+from varaccessor.stats.model.outliers import outlier_rows
 from varaccessor.stats.model.population import Population
 from varaccessor.stats.model.preconditions import fitted_rows
-from varaccessor.stats.model.regression import Regression
-from varaccessor.stats.model.robust import outlier_rows
-from varaccessor.stats.model.scale.scale import Scale
+from varaccessor.stats.model.regression import PartialRegression
+from varaccessor.stats.model.scale.scale import VarianceFunction
+from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Locations, keep_rows
+from varaccessor.stats.model.trends import TrendKind, trend_of
 from varaccessor.stats.model.variance import VariancePosterior
 from varaccessor.stats.repeated.design_effect import design_effect
 
@@ -41,16 +43,15 @@ class State:
     used: Bools
     """The rows in the fit: no outliers, and no member that is too short."""
     dropped: Bools
-    unweighted: Mean
+    unweighted: SmoothedMean
 
     @classmethod
     def fit(cls, model: Model, whole: SeriesBlock) -> State:
-        used, dropped = fitted_rows(model, whole.design), outlier_rows(model, whole)
-        used &= ~dropped
-        if model.trend == "shared":  # an outlier may have left another row alone at its x
-            used[used] = fitted_rows(model, ragged.keep_rows(whole.design, used))
-        sample = keep_rows(whole, used)
-        mean = Mean.fit(Regression.choose(model, sample))
+        dropped = outlier_rows(model, whole)
+        used = fitted_rows(model, whole.design) & ~dropped
+        if not trend_of(model).is_per_member:  # an outlier may have left a row alone at its x
+            used[used] = fitted_rows(model, keep_rows(whole, used).design)
+        mean = SmoothedMean.fit(PartialRegression.choose(model, keep_rows(whole, used)))
         if model.breaks == "auto":
             mean = find_breaks(mean).applied_to(mean)
         return cls(model, whole, used, dropped, mean)
@@ -58,6 +59,14 @@ class State:
     def complete(self) -> State:
         _ = self.mean, self.population
         return self
+
+    @property
+    def trend(self) -> TrendKind:
+        return self.unweighted.trend
+
+    @property
+    def noise(self) -> NoiseKind:
+        return self.unweighted.noise
 
     @property
     def sample(self) -> SeriesBlock:
@@ -68,8 +77,21 @@ class State:
         return self.sample.design
 
     @property
+    def by_series(self) -> Segments:
+        return self.unweighted.by_series
+
+    @property
     def unit(self) -> Floats:
         return self.unweighted.regression.unit
+
+    @property
+    def steps(self) -> Floats:
+        """The x of each step, given or found, by series and step; NaN where a series has fewer."""
+        return self.unweighted.regression.terms.steps
+
+    @property
+    def noutliers(self) -> Floats:
+        return Segments(self.whole.design.starts).sum(self.dropped)
 
     @property
     def defined(self) -> Floats:
@@ -77,18 +99,25 @@ class State:
         return np.where(self.unweighted.regression.is_exact, np.nan, 1.0)
 
     @property
-    def mean(self) -> Mean:
-        is_free = self.model.trend == "smooth" and not self.model.is_correlated
-        is_seasonal = self.model.variance_periods and not self.model.is_least_squares
-        return self._weighted[0] if is_free or is_seasonal else self.unweighted
+    def mean(self) -> SmoothedMean:
+        model = self.model
+        is_seasonal = model.variance_periods and not model.is_least_squares
+        return self._weighted[0] if model.is_locally_weighted or is_seasonal else self.unweighted
 
     @cached_property
-    def scale(self) -> Scale:
-        mean = self.mean
-        scale = Scale.fit(mean, self.effect) if mean is self.unweighted else self._weighted[1]
-        if self.model.trend == "smooth" and not self.model.is_correlated:
+    def scale(self) -> VarianceFunction:
+        is_weighted = self.mean is not self.unweighted
+        scale = self._weighted[1] if is_weighted else VarianceFunction.fit(self.mean, self.effect)
+        if self.model.is_locally_weighted:
             return scale
         return scale.averaging(self.posterior.estimate, self.sample)
+
+    @property
+    def whitened(self) -> Floats:
+        """The studentized residuals over the local size of the shocks."""
+        rows, scale = rows_of(self.sample), self.scale
+        local = scale.curve.at(rows.x, rows.series) + scale.seasonal(rows, of_shocks=True)
+        return self.mean.residuals.studentized / np.exp(local / 2)
 
     @cached_property
     def posterior(self) -> VariancePosterior:
@@ -96,13 +125,13 @@ class State:
 
     @cached_property
     def population(self) -> Population | None:
-        is_pooled = self.design.grouped and self.model.trend != "shared"
+        is_pooled = self.design.grouped and self.trend.is_per_member
         return Population.of(self.mean) if is_pooled else None
 
     @cached_property
     def effect(self) -> Floats:
-        """By how much members that move together are worth less than independent ones."""
-        if self.design.merge_order is None or self.model.trend == "shared":
+        """Kish's design effect: members that move together are worth less than independent ones."""
+        if self.design.merge_order is None or not self.trend.is_per_member:
             return np.ones(self.design.n_series)
         residuals = self.unweighted.residuals.plain
         return np.nan_to_num(design_effect(Batch(self.design, residuals[:, None]))[0][:, 0], nan=1)
@@ -113,17 +142,17 @@ class State:
         is_fitted = np.logical_or.reduceat(self.used, self.whole.design.runs[:-1])
         return np.where(is_fitted, np.cumsum(is_fitted) - 1, -1)
 
-    def spots(self, points: Points) -> Locations:
+    def locate(self, points: Points) -> Locations:
         """Without members of their own, points belong to the first that was fitted."""
-        series = ragged.owners(points.starts)
-        runs = ragged.each(self.design.series[:-1], points.starts)
+        by_series = Segments(points.starts)
+        runs = by_series.repeat(self.design.series[:-1])
         if points.runs is not None:
             runs = np.maximum(self.runs[points.runs], runs)
-        return Locations(points.x, runs, series, points.known)
+        return Locations(points.x, runs, by_series.owners, points.known)
 
     def outliers(self) -> Locations:
-        spots = Locations.of(self.whole).take(self.dropped)
-        return spots._replace(runs=self.runs[spots.runs])
+        rows = rows_of(self.whole).take(self.dropped)
+        return rows._replace(runs=self.runs[rows.runs])
 
     def on_rows(self, used: Floats, dropped: Floats | float) -> Floats:
         """For every row of the whole sample; NaN for a member that was left out."""
@@ -134,33 +163,31 @@ class State:
         return values
 
     @cached_property
-    def _weighted(self) -> tuple[Mean, Scale]:
-        """The mean again, in the light of the noise's size.
+    def _weighted(self) -> tuple[SmoothedMean, VarianceFunction]:
+        """Iteratively reweighted by 1 / σ(x).
 
-        Correlated noise takes only the cycles of that size, which many rows support.
+        Any other model is weighted once, and only by the cycles of σ, which many rows support.
         """
-        mean, starts, spots = self.unweighted, self.design.starts, Locations.of(self.sample)
-        scale, log_weights = Scale.fit(mean, self.effect), np.zeros(spots.x.size)
-        is_free = self.model.trend == "smooth" and not self.model.is_correlated
-        most = _MOST_GROWTH * ragged.sums(mean.residuals.studentized**2, starts)
-        # From few residuals the weights are mostly chance, which a refit would feed on.
-        trust = 1 / (1 + (_FEW_DOF / ragged.sums(mean.residuals.dof, starts)) ** 2)
+        mean, by_series, rows = self.unweighted, self.by_series, rows_of(self.sample)
+        scale, log_weights = VarianceFunction.fit(mean, self.effect), np.zeros(rows.x.size)
+        is_local = self.model.is_locally_weighted
+        most = _MOST_GROWTH * by_series.sum(mean.residuals.studentized**2)
+        # From few residuals the weights are mostly chance, so they are shrunk towards 1.
+        trust = 1 / (1 + (_FEW_DOF / by_series.sum(mean.residuals.dof)) ** 2)
         moving = np.ones(trust.size, bool)
-        for refit in range(_MOST_REFITS if is_free else 1):
-            wanted = scale.log_variance(spots) if is_free else scale.seasonal(spots)
-            wanted = ragged.means(wanted, starts)[spots.series] - wanted
-            wanted = np.clip(trust[spots.series] * wanted, -40.0, 12.0)
-            moving &= (ragged.largest(np.abs(wanted - log_weights), starts) > _UNSETTLED) | (
-                not refit
-            )
+        for refit in range(_MOST_REFITS if is_local else 1):
+            log_variance = scale.log_variance(rows) if is_local else scale.seasonal(rows)
+            wanted = np.clip(-trust[rows.series] * by_series.demean(log_variance), -40.0, 12.0)
+            if refit:
+                moving &= by_series.max(np.abs(wanted - log_weights)) > _UNSETTLED
             if not moving.any():
                 break
             for _ in range(2):  # a series that has stopped keeps its weights, and so its answer
-                trial = np.where(moving[spots.series], wanted, log_weights)
-                mean = Mean.fit(replace(mean.regression, weights=np.exp(trial / 2)))
-                has_left = ragged.sums(mean.residuals.studentized**2, starts) > most
-                if not (moving & has_left & is_free).any():
+                trial = np.where(moving[rows.series], wanted, log_weights)
+                mean = mean.weighted(np.exp(trial / 2))
+                has_left = by_series.sum(mean.residuals.studentized**2) > most
+                if not (moving & has_left & is_local).any():
                     break
                 moving &= ~has_left
-            log_weights, scale = trial, Scale.fit(mean, self.effect)
+            log_weights, scale = trial, VarianceFunction.fit(mean, self.effect)
         return mean, scale

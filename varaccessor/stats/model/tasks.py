@@ -19,13 +19,13 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
 from varaccessor.engine.task import Field, PairwiseTask, Precondition, Results, Task
 from varaccessor.stats.call import Call
-from varaccessor.stats.model import ragged
 from varaccessor.stats.model.changes.breaks import find_breaks
+from varaccessor.stats.model.locations import keep_rows
+from varaccessor.stats.model.noise import noise_of
 from varaccessor.stats.model.preconditions import LEAST_DOF, leaves_residuals, preconditions
 from varaccessor.stats.model.readers import pairs, trend
 from varaccessor.stats.model.readers.components import components, counted_rows
-from varaccessor.stats.model.readers.ratio import ratio
-from varaccessor.stats.model.spots import keep_rows
+from varaccessor.stats.model.segments import Segments, extents
 from varaccessor.stats.model.state import State
 from varaccessor.stats.outputs import NOUTLIERS, TREND_DOF
 
@@ -82,10 +82,7 @@ def as_found(found: Results, points: Points, report: Report) -> Results:
 def _read(read: Reader, task: Task, fitted: Fitted, points: Points, report: Report) -> Results:
     state, failed = fitted
     found: dict[str, Any] = dict(read(state, points))
-    found |= {
-        "nobs": state.design.nobs,
-        "noutliers": ragged.sums(state.dropped, state.whole.design.starts),
-    }
+    found |= {"nobs": state.design.nobs, "noutliers": state.noutliers}
     if TREND_DOF in task.choices:
         is_pooled = isinstance(read, trend.TrendBand) and state.population is not None
         mean = state.population.pooled if is_pooled and state.population else state.mean
@@ -95,7 +92,7 @@ def _read(read: Reader, task: Task, fitted: Fitted, points: Points, report: Repo
         note_out_of_range(report, (state.unit * state.unit)[:, None], (state.unit > 0)[:, None])
     if failed.any():
         bounds = {"x": points.starts, "rows": state.whole.design.starts}.get(task.along)
-        own = failed if bounds is None else ragged.each(failed, bounds)
+        own = failed if bounds is None else Segments(bounds).repeat(failed)
         for field in task.outputs:
             found[field.name] = np.where(
                 own if field in task.fields else failed, np.nan, found[field.name]
@@ -151,8 +148,8 @@ def _suits_trends(call: Call, design: Design) -> Bools:
 
 
 def _overlap(design: Design) -> Bools:
-    first, last = ragged.extents(design)
-    members = ragged.owners(design.runs)[design.merged_rows]
+    first, last = extents(design)
+    members = Segments(design.runs).owners[design.merged_rows]
     changes = np.diff(members, prepend=0) != 0
     changes[design.starts[:-1]] = False
     return (design.total(changes.astype(int)) >= design.members) | (first == last)
@@ -169,14 +166,14 @@ def fit_members(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
 
 
 def read_components(level: float, state: State, _: Points) -> Results:
-    return components(level, state)
+    return components(level, state, _)
 
 
 # Series side by side
 
 
 def ratios(call: Call, estimate: Task, level: float) -> PairwiseTask:
-    join = partial(ratio, level, call.model.is_correlated)
+    join = partial(pairs.ratio, level, noise_of(call.model))
     return PairwiseTask(_each_side(call, estimate, pairs.SHOCK), join)
 
 
@@ -207,5 +204,5 @@ def _fit_side(call: Call, estimate: FitAndRead, sample: SeriesBlock, report: Rep
         )
     if call.name == "cov":
         note_out_of_range(report, found["sd"][:, None] ** 2, found["sd"][:, None] > 0)
-    lost = dict.fromkeys(["residual", "shock"], ragged.each(failed, starts))
+    lost = dict.fromkeys(["residual", "shock"], Segments(starts).repeat(failed))
     return {name: np.where(lost.get(name, failed), np.nan, one) for name, one in found.items()}

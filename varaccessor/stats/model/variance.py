@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from varaccessor._typing import Floats, Ints
-from varaccessor.stats.model import ragged
-from varaccessor.stats.model.mean import Mean
+from varaccessor._typing import Floats
+from varaccessor.stats.model.mean import SmoothedMean
+from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.tuning import model as tuning
 
 # Below this, Wilson and Hilferty's approximation of an inverse gamma has no upper limit.
 _LEAST_DOF = 3.0
 _BISECTIONS = 12
-# The rows, before each one, whose errors are near enough to share its variance but not its shocks.
-_NEAR, _FAR = 2, 18
+# The lags at which two errors are near enough to share their variance, but not their shocks.
+_NEAR, _FAR = 3, 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,30 +27,37 @@ class VariancePosterior:
     dof: Floats
     inflation: Floats
     """Of the variance of a mean, by the noise's correlation."""
+    square_inflation: Floats
+    """The same for a mean square."""
 
     @classmethod
-    def of(cls, mean: Mean, design_effect: Floats) -> VariancePosterior:
-        residuals, design, weights = mean.residuals, mean.design, mean.regression.weights
-        of_mean = of_square = np.ones_like(mean.variance)
-        if mean.regression.model.is_correlated:
-            of_mean, of_square = mean.system.inflation(mean.models)
-        errors = residuals.deleted / weights if weights.size else residuals.deleted
-        excess, heteroscedasticity = _fourth_moments(
-            errors, design.starts, of_mean is not of_square
-        )
-        spare = design.nobs[:, None] * np.maximum(1 - residuals.absorbed, 0.05)
+    def of(cls, mean: SmoothedMean, design_effect: Floats) -> VariancePosterior:
+        """A mean square of n rows has the relative variance (2 Σρ² + excess kurtosis) / n."""
+        residuals, count = mean.residuals, mean.design.nobs
+        of_mean, of_square = mean.noise.inflation(mean)
+        errors = residuals.deleted / mean.regression.row_weights
+        excess, heteroscedasticity = _fourth_moments(errors, mean.by_series)
+        excess /= mean.noise.kurtosis_share(errors, mean.by_series)
+        excess = excess * count / (count + tuning.KURTOSIS_PRIOR_NOBS)
+        spare = count[:, None] * np.maximum(1 - residuals.absorbed, 0.05)
         relative = np.maximum(2 * of_square + excess[:, None], 0.5) / spare
         relative *= (heteroscedasticity * design_effect)[:, None]
-        return cls(residuals.mean_square + 1e-300, np.maximum(2 / relative, _LEAST_DOF), of_mean)
+        dof = np.maximum(2 / relative, _LEAST_DOF)
+        return cls(residuals.mean_square + 1e-300, dof, of_mean, of_square)
 
     @property
     def estimate(self) -> Floats:
         return np.exp(np.log(self.mean_square).mean(axis=1))
 
     @property
+    def disputed(self) -> Floats:
+        """The variance of log σ² among the models."""
+        return np.log(self.mean_square).var(axis=1)
+
+    @property
     def log_variance(self) -> Floats:
-        """The variance of log σ²."""
-        return np.log(self.mean_square).var(axis=1) + (2 / self.dof).mean(axis=1)
+        """The variance of log σ², among the models and within each."""
+        return self.disputed + (2 / self.dof).mean(axis=1)
 
     @property
     def typical_inflation(self) -> Floats:
@@ -75,24 +82,18 @@ class VariancePosterior:
         return np.maximum(low + part * (high - low), 0.0) ** -3.0
 
 
-def _fourth_moments(errors: Floats, starts: Ints, is_mixed: bool) -> tuple[Floats, Floats]:
-    """The shocks' excess kurtosis, and the mean of σ⁴ along x over the squared mean of σ².
+def _fourth_moments(errors: Floats, by_series: Segments) -> tuple[Floats, Floats]:
+    """The errors' excess kurtosis, and the mean of σ⁴ along x over the squared mean of σ².
 
     Heavy tails add to the variance of a mean square, and a changing variance multiplies it. The
     errors look both ways, so the direction of x does not matter.
     """
-    count, series = np.diff(starts), ragged.owners(starts)
-    variance = ragged.means(errors * errors, starts) + 1e-300
-    squares = errors * errors / variance[series]
-    place = np.minimum(np.arange(errors.size) - starts[series], _FAR).astype(np.int8)
-    products, pairs = np.zeros((2, count.size))
-    for lag in range(_NEAR + 1, min(_FAR + 1, errors.size)):
-        inside = place[lag:] >= lag
-        products += ragged.sums(squares[lag:] * squares[:-lag] * inside, (starts - lag).clip(0))
-        pairs += (count - lag).clip(0)
+    squares = errors * errors / by_series.repeat(by_series.mean(errors * errors) + 1e-300)
+    position = np.minimum(by_series.positions, _FAR).astype(np.int8)
+    products, pairs = np.zeros((2, by_series.sizes.size))
+    for lag in range(_NEAR, min(_FAR + 1, errors.size)):
+        shifted = Segments((by_series.bounds - lag).clip(0))
+        products += shifted.sum(squares[lag:] * squares[:-lag] * (position[lag:] >= lag))
+        pairs += (by_series.sizes - lag).clip(0)
     heteroscedasticity = np.fmax(products / pairs, 1.0)
-    excess = ragged.means(squares * squares, starts) / heteroscedasticity - 3
-    if is_mixed:  # of two shocks, and so less heavy in the tails than either
-        neighbours = ragged.sums(errors[1:] * errors[:-1] * (place[1:] > 0), (starts - 1).clip(0))
-        excess /= np.maximum(1 - 2 * (neighbours / variance / count) ** 2, 0.5)
-    return excess * count / (count + tuning.KURTOSIS_PRIOR_NOBS), heteroscedasticity
+    return by_series.mean(squares * squares) / heteroscedasticity - 3, heteroscedasticity

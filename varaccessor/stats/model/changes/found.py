@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from varaccessor._typing import Floats, Ints
-from varaccessor.stats.model import ragged
+from varaccessor.stats.model.segments import Segments
 
 SHORTEST = 5
 """The fewest distinct x between two steps that are sought, or between one and an end."""
 
 
-class Steps(NamedTuple):
+class FoundSteps(NamedTuple):
     """By series and step; NaN where a series has fewer."""
 
     location: Floats
@@ -23,10 +23,10 @@ class Steps(NamedTuple):
     log_odds: Floats
 
     @classmethod
-    def none(cls, count: int, most: int) -> Steps:
+    def none(cls, count: int, most: int) -> FoundSteps:
         return cls(*np.full((5, count, most), np.nan))
 
-    def put(self, series: Ints, slots: Ints | int, values: Steps) -> None:
+    def put(self, series: Ints, slots: Ints | int, values: FoundSteps) -> None:
         for own, new in zip(self, values, strict=True):
             own[series, slots] = new
 
@@ -38,28 +38,25 @@ class Steps(NamedTuple):
         order = np.argsort(self.location[series], axis=1)
         odds = np.nan_to_num(np.take_along_axis(self.log_odds[series], order, 1), nan=np.inf)
         beside = np.pad(odds, ((0, 0), (1, 1)), constant_values=np.inf)
-        which, place = np.nonzero(
-            (odds < least_odds) & (odds < beside[:, :-2]) & (odds <= beside[:, 2:])
-        )
-        self.put(series[which], order[which, place], Steps.none(1, 1))
+        is_weakest = (odds < beside[:, :-2]) & (odds <= beside[:, 2:])
+        which, place = np.nonzero(is_weakest & (odds < least_odds))
+        self.put(series[which], order[which, place], FoundSteps.none(1, 1))
         series = np.unique(series[which])
         return series[~np.isnan(self.location[series]).all(axis=1)]
 
-    def in_order(self) -> Steps:
+    def in_order(self) -> FoundSteps:
         order = np.argsort(self.location, axis=1)
-        return Steps(*(np.take_along_axis(part, order, 1) for part in self))
+        return FoundSteps(*(np.take_along_axis(part, order, 1) for part in self))
 
 
 def locate(
-    x: Floats, log_likelihood: Floats, bounds: Ints, level: float
+    x: Floats, log_likelihood: Floats, segments: Segments, level: float
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """In each segment: the likeliest place, the x of its interval, and log Σ likelihood."""
-    best = ragged.argmax(log_likelihood, bounds)
+    best = segments.argmax(log_likelihood)
     top = log_likelihood[best]
-    weights = np.nan_to_num(np.exp(log_likelihood - ragged.each(top, bounds)))
-    total = ragged.sums(weights, bounds)
-    reached = ragged.running_sums(weights / ragged.each(total.clip(1), bounds), bounds)
-    lower, upper = (
-        ragged.first_where(reached >= p, bounds) for p in ((1 - level) / 2, (1 + level) / 2)
-    )
+    weights = np.nan_to_num(np.exp(log_likelihood - segments.repeat(top)))
+    total = segments.sum(weights)
+    reached = segments.cumsum(weights / segments.repeat(total.clip(1)))
+    lower, upper = (segments.first_where(reached >= p) for p in ((1 - level) / 2, (1 + level) / 2))
     return best, x[np.minimum(lower, best)], x[np.maximum(upper, best)], top + np.log(total)

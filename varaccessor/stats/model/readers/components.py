@@ -7,7 +7,7 @@ the analysis of variance, which there equals restricted likelihood.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,32 +15,30 @@ from scipy.special import chdtri, fdtri
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, boundaries
-from varaccessor.engine.sample import Regressors
+from varaccessor.engine.sample import Points
 from varaccessor.engine.task import Results
 from varaccessor.kernels.statespace_smoother import LEVEL
-from varaccessor.stats.model import ragged
-from varaccessor.stats.model.mean import Mean
-from varaccessor.stats.model.readers.rows import PARTS
-from varaccessor.stats.model.regression import Regression
-from varaccessor.stats.model.solver import Sum
-from varaccessor.stats.model.spots import Locations, keep_rows
+from varaccessor.stats.model.locations import keep_rows, rows_of
+from varaccessor.stats.model.mean import SmoothedMean
+from varaccessor.stats.model.regression import PartialRegression
+from varaccessor.stats.model.segments import Segments
+from varaccessor.stats.model.solver import LaneSum
 from varaccessor.stats.model.state import State
 
 # Where members share no x, their mean curve is straight over about this many rows.
 _PIECE = 8
-_SHAPES: dict[str | float, int] = {"constant": 1, "linear": 2}
 _MOST_SHAPES = 5
 _REWEIGHTINGS = 3
 
 
-class Squares(NamedTuple):
-    """A mean square, with the degrees of freedom of the χ² that it is close to."""
+class MeanSquare(NamedTuple):
+    """With the degrees of freedom of the χ² that it is close to."""
 
     value: Floats
     dof: Floats
 
 
-def components(level: float, state: State) -> Results:
+def components(level: float, state: State, _: Points) -> Results:
     state, left = _about_the_mean_curve(state)
     posterior, regression, tail = state.posterior, state.mean.regression, (1 - level) / 2
     noise = np.array([posterior.estimate, posterior.quantile(tail), posterior.quantile(1 - tail)])
@@ -62,17 +60,13 @@ def _about_the_mean_curve(state: State) -> tuple[State, Floats | float]:
 
     A short member cannot follow those bends alone, and they would count as noise.
     """
-    if state.model.trend != "smooth" or state.population is None:
+    if not state.trend.is_penalised or state.population is None:
         return state, 1.0
     pooled, whole, terms = state.population.pooled, state.whole, state.mean.regression.terms
-    spots, regression = (
-        state.population.spots(whole.design.x, Locations.of(whole).series),
-        pooled.regression,
-    )
-    spots = spots._replace(known=Regressors(slice(None), np.empty((spots.x.size, 0))))
-    (bends,) = pooled.smooth([Sum(LEVEL)], pooled.places(spots)).places
-    whole = replace(whole, y=whole.y - np.nan_to_num(bends * regression.unit[spots.series]))
-    mean = Mean.fit(Regression.of(state.model, keep_rows(whole, state.used), terms))
+    rows = state.population.locate(whole.design.x, rows_of(whole).series)
+    (bends,) = pooled.smooth([LaneSum(LEVEL)], pooled.unseen(rows)).unseen
+    whole = replace(whole, y=whole.y - np.nan_to_num(bends * pooled.regression.unit[rows.series]))
+    mean = SmoothedMean.fit(PartialRegression.of(state.model, keep_rows(whole, state.used), terms))
     state, design = replace(state, whole=whole, unweighted=mean), state.design
     taken = (pooled.residuals.trend_dof - 2 * pooled.design.members).clip(0)
     taken *= state.posterior.typical_inflation / design.total(state.mean.residuals.dof)
@@ -84,79 +78,50 @@ def counted_rows(state: State) -> Bools:
     return state.used if state.model.periods else ~state.dropped
 
 
-@dataclass(frozen=True, eq=False)
-class _MeanCurve:
-    """Weighted least squares through all the members: a level or a line on each piece of x."""
-
-    design: Design
-    pieces: Ints
-    """Of each row."""
-    weights: Floats
-    basis: Floats
-    """Orthonormal on each piece."""
-
-    @classmethod
-    def of(cls, design: Design, trend: str | float, weights: Floats) -> _MeanCurve:
-        bounds = design.starts if trend in _SHAPES else _pieces(design)
-        order, pieces = design.merged_rows, np.empty(design.x.size, np.int64)
-        pieces[order] = ragged.owners(bounds)
-        basis = np.empty((1 if trend == "constant" else 2, pieces.size))
-        basis[:, order] = _polynomials(design.x[order], weights[order], bounds, len(basis))
-        return cls(design, pieces, weights, basis)
-
-    def departures(self, values: Floats) -> Floats:
-        for one in self.basis:
-            values = (
-                values - one * np.bincount(self.pieces, self.weights * one * values)[self.pieces]
-            )
-        return values
-
-    def left_of_offsets(self) -> Floats:
-        """For each member, the weight that an offset of its own keeps: the k above."""
-        runs = self.design.runs
-        own = boundaries(ragged.owners(runs), self.pieces)
-        taken = (ragged.sums((self.weights * self.basis).T, own) ** 2).sum(axis=1)
-        return ragged.sums(self.weights, runs) - ragged.sums(taken, np.searchsorted(own, runs))
-
-
-def _spread_and_error(state: State, within: Floats) -> tuple[Squares, Squares]:
+def _spread_and_error(state: State, within: Floats) -> tuple[MeanSquare, MeanSquare]:
     """In the unit of the terms."""
-    kept, trend = counted_rows(state), state.model.trend_form(state.design)
-    design, y, residuals, is_fitted = _without_terms(state, kept)
-    absorbed, error_dof = _absorbed(state)
+    mean, trend, kept = state.mean, state.trend, counted_rows(state)
+    sample, used = keep_rows(state.whole, kept), state.used[kept]
+    design, y, residuals = sample.design, mean.without_terms(sample), np.zeros(used.size)
+    residuals[used] = mean.residuals.plain * mean.by_series.repeat(mean.regression.scale)
+    by_run, (absorbed, error_dof) = Segments(design.runs), _absorbed(state)
     taken = np.minimum(design.to_runs(absorbed) / design.run_sizes, 1.0)
-    errors = design.to_runs(within) * np.where(is_fitted, taken, 1.0)
+    errors = design.to_runs(within) * np.where(used[by_run.first], taken, 1.0)
 
+    pieces = Segments(design.starts if trend.is_polynomial else _pieces(design))
     weights = np.ones(y.size)
     # Levels are weighted by their precision. With curves, that would change the mean over x.
-    for _ in range(1 + _REWEIGHTINGS * (trend == "constant")):
-        curve = _MeanCurve.of(design, trend, weights)
-        total, noise, left = (
-            curve.departures(y),
-            curve.departures(residuals),
-            curve.left_of_offsets(),
-        )
-        squares = ragged.sums(weights * (total * total - noise * noise), design.runs)
+    for remaining in range(_REWEIGHTINGS * (trend.lines == 1), -1, -1):
+        (total, noise), left = _departures(design, pieces, trend.lines, weights, [y, residuals])
+        squares = by_run.sum(weights * (total * total - noise * noise))
         spread, error = (design.pool(one) / design.pool(left) for one in (squares, left * errors))
         expected = design.to_runs((spread - error).clip(0)) + errors + 1e-100
-        weights = design.to_rows(1 / (expected * design.run_sizes))
+        if remaining:
+            weights = design.to_rows(1 / (expected * design.run_sizes))
 
-    shapes = _polynomials(design.x, curve.weights, design.runs, _SHAPES.get(trend, _MOST_SHAPES))
-    scores = ragged.sums((shapes * curve.weights * (total - noise)).T, design.runs)
-    dof = _dof(design, squares, left * expected, scores)
-    dof *= design.pool(left) / design.total(curve.weights)
-    return Squares(spread.clip(0), np.fmax(dof, 1.0)), Squares(error, error_dof)
+    count = trend.lines if trend.is_polynomial else _MOST_SHAPES
+    shapes = _polynomials(design.x, weights, by_run, count)
+    dof = _dof(design, squares, left * expected, by_run.sum((shapes * weights * (total - noise)).T))
+    dof *= design.pool(left) / design.total(weights)
+    return MeanSquare(spread.clip(0), np.fmax(dof, 1.0)), MeanSquare(error, error_dof)
 
 
-def _without_terms(state: State, kept: Bools) -> tuple[Design, Floats, Floats, Bools]:
-    """The rows' trend plus noise, their residuals, and which members have any."""
-    mean, sample = state.mean, keep_rows(state.whole, kept)
-    design, terms, used = sample.design, mean.regression.terms, state.used[kept]
-    spots = Locations.of(sample)
-    y = sample.y - terms.origin[spots.series] - sum(mean.part(name, spots) for name in PARTS[1:])
-    residuals = np.zeros(y.size)
-    residuals[used] = mean.residuals.plain * mean.regression.scale[spots.series[used]]
-    return design, y / terms.unit[spots.series], residuals, used[design.runs[:-1]]
+def _departures(
+    design: Design, pieces: Segments, lines: int, weights: Floats, values: list[Floats]
+) -> tuple[list[Floats], Floats]:
+    """From the mean curve: a level or a line on each piece of x, by weighted least squares.
+
+    Also gives, for each member, the weight that an offset of its own keeps: the k above.
+    """
+    order, by_run = design.merged_rows, Segments(design.runs)
+    piece, basis = np.empty(order.size, np.int64), np.empty((lines, order.size))
+    piece[order] = pieces.owners
+    basis[:, order] = _polynomials(design.x[order], weights[order], pieces, lines)
+    for one in basis:
+        values = [y - one * np.bincount(piece, weights * one * y)[piece] for y in values]
+    own = boundaries(by_run.owners, piece)
+    taken = (Segments(own).sum((weights * basis).T) ** 2).sum(axis=1)
+    return values, by_run.sum(weights) - Segments(np.searchsorted(own, design.runs)).sum(taken)
 
 
 def _absorbed(state: State) -> tuple[Floats, Floats]:
@@ -165,40 +130,39 @@ def _absorbed(state: State) -> tuple[Floats, Floats]:
     left = design.total(state.mean.residuals.plain**2) / posterior.estimate
     by_terms = regression.lost + np.isfinite(regression.floors).sum(axis=1)
     rows = np.maximum(design.nobs - by_terms - left, 1e-9)
-    # What the models dispute is the part that the trends took.
-    disputed = np.log(posterior.mean_square).var(axis=1) * (design.nobs / rows) ** 2
+    # The models differ only in what the trends take, which is the share rows / n of σ².
+    disputed = posterior.disputed * (design.nobs / rows) ** 2
     return rows / design.members, np.maximum(2 / (disputed + (2 / posterior.dof).mean(axis=1)), 1)
 
 
 def _pieces(design: Design) -> Ints:
     """Boundaries in the merged rows. Each x that members share is a piece by itself."""
-    ties, starts = design.merged.ties, design.merged.untied.starts
-    is_shared = ragged.sums(design.first_at_x[design.merged_rows], ties) > 1
-    block = (ties[:-1] - ragged.each(design.starts[:-1], starts)) // _PIECE
+    ties, places = design.merged.ties, Segments(design.merged.untied.starts)
+    is_shared = Segments(ties).sum(design.first_at_x[design.merged_rows]) > 1
+    block = (ties[:-1] - places.repeat(design.starts[:-1])) // _PIECE
     after_shared = np.cumsum(is_shared & np.roll(is_shared, 1))
-    return ties[boundaries(ragged.owners(starts), block, after_shared)]
+    return ties[boundaries(places.owners, block, after_shared)]
 
 
-def _polynomials(x: Floats, weights: Floats, bounds: Ints, count: int) -> Floats:
+def _polynomials(x: Floats, weights: Floats, segments: Segments, count: int) -> Floats:
     """Orthonormal in each segment of ascending x, and 0 from the degree that its x cannot hold."""
-    first, last = x[bounds[:-1]], x[bounds[1:] - 1]
-    u = (x - ragged.each(first, bounds)) / ragged.each(last - first + (last == first), bounds)
-    basis, total = np.zeros((count, x.size)), ragged.sums(weights, bounds)
-    basis[0] = ragged.each(total**-0.5, bounds)
+    first, last, basis = x[segments.first], x[segments.stop - 1], np.zeros((count, x.size))
+    u = (x - segments.repeat(first)) / segments.repeat(last - first + (last == first))
+    basis[0] = segments.repeat(segments.sum(weights) ** -0.5)
     for degree in range(1, count):
         one = u * basis[degree - 1]
         for lower in basis[:degree]:
-            one -= lower * ragged.each(ragged.sums(weights * one * lower, bounds), bounds)
-        norm = np.sqrt(ragged.sums(weights * one * one, bounds))
-        basis[degree] = one * ragged.each(np.where(norm > 1e-6, 1 / norm, 0.0), bounds)
+            one -= lower * segments.repeat(segments.sum(weights * one * lower))
+        norm = np.sqrt(segments.sum(weights * one * one))
+        basis[degree] = one * segments.repeat(np.where(norm > 1e-6, 1 / norm, 0.0))
     return basis
 
 
 def _dof(design: Design, squares: Floats, expected: Floats, scores: Floats) -> Floats:
     """Satterthwaite's, for the sum of the members' squares.
 
-    Normal members vary by how few shapes their differences take, as in Box's ε. The squares' own
-    scatter counts where it is more.
+    A normal member's square has the relative variance 2 tr(C²) / (tr C)², as in Box's ε, where C is
+    the covariance of its ``scores`` on a few shapes. The squares' own scatter counts if it is more.
     """
     count, total = design.members, design.pool(squares)
     expected = expected / design.to_runs(design.pool(expected))
@@ -211,7 +175,7 @@ def _dof(design: Design, squares: Floats, expected: Floats, scores: Floats) -> F
     return 2 / ((normal + excess) * concentration)
 
 
-def _difference_limits(one: Squares, other: Squares, tail: float) -> tuple[Floats, Floats]:
+def _difference_limits(one: MeanSquare, other: MeanSquare, tail: float) -> tuple[Floats, Floats]:
     """Of Ting and others (1990): exact where either is 0 or known, and where a limit meets 0."""
     a, b, limits = one.value, other.value, []
     for sign, probability in ((-1, tail), (1, 1 - tail)):

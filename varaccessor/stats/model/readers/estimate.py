@@ -7,7 +7,6 @@ import numpy as np
 from varaccessor.engine.sample import Points
 from varaccessor.engine.task import Results
 from varaccessor.stats.inference.estimate import METHOD
-from varaccessor.stats.model import ragged
 from varaccessor.stats.model.readers.limits import Student
 from varaccessor.stats.model.state import State
 
@@ -31,9 +30,7 @@ def record(level: float, state: State, _: Points) -> Results:
 
 
 def snr(state: State, _: Points) -> Results:
-    mean = ragged.means(
-        state.sample.y / state.unit[ragged.owners(state.design.starts)], state.design.starts
-    )
+    mean = state.by_series.mean(state.sample.y / state.by_series.repeat(state.unit))
     return {"snr": state.defined * mean / np.sqrt(state.posterior.estimate)}
 
 
@@ -41,9 +38,8 @@ def coefficients(level: float, count: int, state: State, _: Points) -> Results:
     """The covariates' and then the steps', with NaN up to ``count`` terms."""
     mean, terms = state.mean, state.mean.regression.terms
     own = slice(terms.parts["covariates"].start, None)
-    variances = (
-        mean.variances[:, own] * (mean.variance * mean.regression.scale[:, None] ** 2)[:, None]
-    )
+    noise = mean.variance * mean.regression.scale[:, None] ** 2
+    variances = mean.variances[:, own] * noise[:, None]
     estimates = np.where(mean.variances[:, own, :1] > 0, mean.effects()[:, own], np.nan)
     unit = terms.unit[:, None] / np.hstack([terms.sizes, np.ones(terms.steps.shape)])
     found = Student.mixing(estimates, variances, mean.dof[:, None]).record("estimate", level, unit)

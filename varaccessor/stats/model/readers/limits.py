@@ -22,14 +22,13 @@ class Student(NamedTuple):
 
     @classmethod
     def mixing(cls, means: Floats, variances: Floats, dof: Floats) -> Student:
-        """With the 95% interval of the lanes' mixture, and tails to suit. One model's is exact."""
+        """The t with the 95% interval of the lanes' mixture. If they all agree, it is exact."""
         centre, sd = means.mean(axis=-1), np.sqrt(variances + 1e-300)
         offsets, reach = (means - centre[..., None]) / sd, _USUAL * sd.mean(axis=-1)
         for _ in range(5):
             z = reach[..., None] / sd
-            reach = (
-                reach * _USUAL / -ndtri((ndtr(offsets - z) + ndtr(-offsets - z)).mean(axis=-1) / 2)
-            )
+            tail = (ndtr(offsets - z) + ndtr(-offsets - z)).mean(axis=-1) / 2
+            reach = reach * _USUAL / -ndtri(tail)
         mixed = 1 / (1 / dof + np.log(sd).var(axis=-1))
         return cls(centre, reach / _USUAL * stdtrit(dof, 0.975) / stdtrit(mixed, 0.975), mixed)
 
@@ -52,15 +51,13 @@ def critical(level: float, dof: Floats, length: Floats | float) -> Floats:
     """
     if not np.any(length):
         return stdtrit(dof, (1 + level) / 2)
-    return solve(
-        level, lambda c: 2 * stdtr(dof, -c) + length / np.pi * (1 + c * c / dof) ** (-dof / 2), dof
-    )
+    turns = length / np.pi
+    return solve(level, lambda c: 2 * stdtr(dof, -c) + turns * (1 + c * c / dof) ** (-dof / 2), dof)
 
 
 def solve(level: float, beyond: Callable[[Floats], Floats], like: Floats) -> Floats:
     """Where a falling probability reaches 1 - level, by bisection."""
-    log, change = np.zeros(like.shape), 16.0
-    for _ in range(44):
+    log = np.zeros(like.shape)
+    for change in 16.0 / 2.0 ** np.arange(44):
         log += np.where(beyond(np.exp(log)) > 1 - level, change, -change)
-        change /= 2
     return np.exp(log)

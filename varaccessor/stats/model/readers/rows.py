@@ -8,14 +8,14 @@ from varaccessor._typing import Floats
 from varaccessor.engine.sample import Points
 from varaccessor.engine.task import Results
 from varaccessor.kernels.statespace_smoother import RESIDUAL
-from varaccessor.stats.model import ragged
+from varaccessor.stats.model.locations import rows_of
+from varaccessor.stats.model.mean import TERMS
 from varaccessor.stats.model.readers.predictions import forecast
-from varaccessor.stats.model.solver import Sum
-from varaccessor.stats.model.spots import Locations
+from varaccessor.stats.model.solver import LaneSum
 from varaccessor.stats.model.state import State
 from varaccessor.stats.tuning import bands as tuning
 
-PARTS = ("trend", "cycle", "covariates", "breaks")
+PARTS = ("trend", *TERMS)
 
 
 def detrended(state: State, _: Points) -> Results:
@@ -23,10 +23,10 @@ def detrended(state: State, _: Points) -> Results:
 
 
 def fitted(part: str | None, state: State, _: Points) -> Results:
-    if part not in (None, "trend"):
+    if part in TERMS:
         return {"fitted": _part(state, part)}
     mean = state.whole.y - _residuals(state)
-    return {"fitted": mean - sum(_part(state, other) for other in PARTS[1:]) if part else mean}
+    return {"fitted": mean - sum(_part(state, other) for other in TERMS) if part else mean}
 
 
 def outliers(state: State, _: Points) -> Results:
@@ -34,57 +34,36 @@ def outliers(state: State, _: Points) -> Results:
 
 
 def standardized(state: State, _: Points) -> Results:
-    starts, scale = state.whole.design.starts, state.scale
-    unit = ragged.each(state.defined * state.unit, starts)
-    z = _residuals(state) / unit / np.exp(scale.log_variance(Locations.of(state.whole)) / 2)
-    # A trend follows the noise of the rows that it has seen, and leaves less than that noise.
-    left = ragged.means(z[state.used] ** 2, state.design.starts)
-    if not state.model.is_correlated:
-        left /= ragged.means(_whitened(state) ** 2, state.design.starts)
-    z *= np.where(
-        state.used | state.model.is_correlated,
-        ragged.each(np.fmax(tuning.LEAST_SPREAD / np.sqrt(left), 1), starts),
-        1,
-    )
+    rows, scale = rows_of(state.whole), state.scale
+    z = _residuals(state) / rows.each(state.defined * state.unit)
+    z /= np.exp(scale.log_variance(rows) / 2)
+    # The trend takes a part of the noise, so the residuals are scaled back up to a least spread.
+    left = state.noise.variance_left(state, state.by_series.mean(z[state.used] ** 2))
+    z *= np.fmax(tuning.LEAST_SPREAD / np.sqrt(left), 1)
     return {"standardized": z, "variance_dof": state.defined * scale.curve.effective_dof}
 
 
 def whitened(state: State, _: Points) -> Results:
     """A dropped row, and one that only fixes the trend, has its error from the others instead."""
-    residuals, series, errors = (
-        state.mean.residuals,
-        ragged.owners(state.design.starts),
-        np.empty(0),
-    )
-    own = np.where(residuals.dof > 0, _whitened(state), residuals.deleted)
+    residuals, errors = state.mean.residuals, np.empty(0)
+    own = np.where(residuals.dof > 0, state.whitened, residuals.deleted)
     if state.dropped.any():
-        new = forecast(state, state.outliers())
-        errors = (state.whole.y[state.dropped] - new.centre) / np.where(
-            new.stderr > 0, new.stderr, np.nan
-        )
-    return {"whitened": state.on_rows(own * state.defined[series], errors)}
-
-
-def _whitened(state: State) -> Floats:
-    spots, scale = Locations.of(state.sample), state.scale
-    local = scale.curve.at(spots.x, spots.series) + scale.seasonal(spots, of_shocks=True)
-    return state.mean.residuals.studentized / np.exp(local / 2)
+        centre, sd, _dof = forecast(state, state.outliers())
+        errors = (state.whole.y[state.dropped] - centre) / np.where(sd > 0, sd, np.nan)
+    return {"whitened": state.on_rows(own * state.by_series.repeat(state.defined), errors)}
 
 
 def _residuals(state: State) -> Floats:
-    mean, beyond = state.mean, np.zeros(0)
+    mean, regression, errors = state.mean, state.mean.regression, np.empty(0)
     if state.dropped.any():
-        spots, regression = state.outliers(), mean.regression
-        places = mean.places(spots, state.whole.y[state.dropped])
-        found = mean.smooth([Sum(RESIDUAL)], places).places[0] * state.unit[spots.series]
-        exact = places.values[:, 0] * regression.terms.unit[spots.series]
-        beyond = np.where(regression.is_exact[spots.series], exact, found)
-    return state.on_rows(
-        mean.residuals.plain * ragged.each(state.unit, state.design.starts), beyond
-    )
+        rows = state.outliers()
+        unseen = mean.unseen(rows, state.whole.y[state.dropped])
+        found = mean.smooth([LaneSum(RESIDUAL)], unseen).unseen[0] * state.unit[rows.series]
+        exact = unseen.values[:, 0] * regression.terms.unit[rows.series]
+        errors = np.where(regression.is_exact[rows.series], exact, found)
+    return state.on_rows(mean.residuals.plain * state.by_series.repeat(state.unit), errors)
 
 
 def _part(state: State, name: str) -> Floats:
-    return state.on_rows(
-        *(state.mean.part(name, one) for one in (Locations.of(state.sample), state.outliers()))
-    )
+    used, dropped = rows_of(state.sample), state.outliers()
+    return state.on_rows(state.mean.part(name, used), state.mean.part(name, dropped))

@@ -9,9 +9,9 @@ import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, Duration
-from varaccessor.stats.model import ragged
+from varaccessor.stats.model.locations import Locations
+from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.model.specification import Length
-from varaccessor.stats.model.spots import Locations
 
 ELAPSED, LOCAL, FROM_FIRST_DAY, FROM_BOTH_ENDS = range(4)
 _CALENDAR_DAYS = re.compile(r"""^['"<][\d.\s*]*([DdWB]|[Dd]ays?|[Ww]eeks?)\b""")
@@ -19,7 +19,7 @@ _LONGEST_MONTH = 31
 
 
 @dataclass(frozen=True)
-class Period:
+class CyclePeriod:
     length: float
     """In the units of x."""
     clocks: tuple[int, ...] = (ELAPSED,)
@@ -27,18 +27,19 @@ class Period:
 
     @classmethod
     def all_of(
-        cls, given: tuple[Length, ...], design: Design, spots: Locations
-    ) -> tuple[Period, ...]:
+        cls, given: tuple[Length, ...], design: Design, rows: Locations
+    ) -> tuple[CyclePeriod, ...]:
         """Shortest first."""
-        periods = {design.length(one, rounded=True): _clocks(one, design, spots) for one in given}
+        periods = {design.length(one, rounded=True): _clocks(one, design, rows) for one in given}
         return tuple(cls(length, periods[length]) for length in sorted(periods))
 
-    def turns(self, spots: Locations, clocks: Ints) -> Floats:
-        """From 0 to 1. ``clocks`` has each spot's choice among this period's."""
-        turns, dates = spots.x / self.length, spots.dates
-        for number, clock in enumerate(self.clocks if dates is not None else ()):
-            assert dates is not None
-            local, day, days = dates.T
+    def turns(self, locations: Locations, clocks: Ints) -> Floats:
+        """From 0 to 1. ``clocks`` has each location's choice among this period's."""
+        turns, dates = locations.x / self.length, locations.dates
+        if dates is None:
+            return turns % 1
+        local, day, days = dates.T
+        for number, clock in enumerate(self.clocks):
             if clock == LOCAL:
                 turns = np.where(clocks == number, local / self.length, turns)
             elif clock != ELAPSED:
@@ -51,19 +52,22 @@ class Period:
         """How many steps make a cycle."""
         return (_LONGEST_MONTH if FROM_FIRST_DAY in self.clocks else self.length) / steps
 
-    def has_choice(self, design: Design, spots: Locations) -> Bools:
+    def has_choice(self, design: Design, rows: Locations) -> Bools:
         """Which series the clocks differ in."""
-        if LOCAL not in self.clocks or spots.dates is None:
+        if LOCAL not in self.clocks or rows.dates is None:
             return np.full(design.n_series, len(self.clocks) > 1)
-        ahead = spots.dates[:, 0] - spots.x
-        return ragged.largest(ahead, design.starts) + ragged.largest(-ahead, design.starts) > 1e-3
+        ahead, by_series = rows.dates[:, 0] - rows.x, Segments(design.starts)
+        return by_series.max(ahead) - by_series.min(ahead) > 1e-3
 
 
-def _clocks(period: Length, design: Design, spots: Locations) -> tuple[int, ...]:
-    has_dates = spots.known is not None and spots.known.dates is not None
+def _clocks(period: Length, design: Design, rows: Locations) -> tuple[int, ...]:
+    has_dates = rows.known is not None and rows.known.dates is not None
     if not (isinstance(period, Duration) and has_dates and design.days_per_unit == 1):
         return (ELAPSED,)
     if (period.months, period.days) == (1, 0):
         return FROM_FIRST_DAY, FROM_BOTH_ENDS
     is_days = not period.months and period.days % 1 == 0 and _CALENDAR_DAYS.match(period.text)
     return (LOCAL, ELAPSED) if is_days else (ELAPSED,)
+
+
+Period = CyclePeriod  # SHIM: use CyclePeriod

@@ -8,12 +8,12 @@ import numpy as np
 
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.sample import SeriesBlock
-from varaccessor.stats.model import ragged
+from varaccessor.stats.model.locations import Locations, rows_of
+from varaccessor.stats.model.segments import Segments, typical_steps
 from varaccessor.stats.model.solver import System
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.spots import Locations
-from varaccessor.stats.model.terms.clocks import Period
-from varaccessor.stats.model.terms.cycle import REDUNDANT, Cycle, choose_cycle
+from varaccessor.stats.model.terms.clocks import CyclePeriod
+from varaccessor.stats.model.terms.cycle import Harmonics, MemberCycles, choose_cycle
 
 # A covariate is left out if the earlier columns leave it less than this share of its variance.
 _EXPLAINED = 1e-10
@@ -21,7 +21,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class MeanTerms:
     """Arrays are by series."""
 
     origin: Floats
@@ -31,29 +31,27 @@ class Terms:
     """The same for each covariate."""
     steps: Floats
     """The x of each, or NaN."""
-    cycle: Cycle | None = None
-    own_cycles: Cycle | None = None
+    cycle: Harmonics | None = None
+    member_cycles: Harmonics | None = None
     """A group's, in place of ``cycle``. Its series are the runs, and it gives no columns."""
 
     @classmethod
-    def choose(cls, model: Model, sample: SeriesBlock) -> Terms:
-        design, spots, known = sample.design, Locations.of(sample), sample.known
-        origin = sample.y[design.starts[:-1]]
+    def choose(cls, model: Model, sample: SeriesBlock) -> MeanTerms:
+        design, rows, known = sample.design, rows_of(sample), sample.known
+        origin, by_series = sample.y[design.starts[:-1]], Segments(design.starts)
         # By halves, which cannot overflow.
-        unit = ragged.largest(np.abs(sample.y / 2 - origin[spots.series] / 2), design.starts)
+        unit = by_series.max(np.abs(sample.y / 2 - origin[rows.series] / 2))
         sizes = np.ones((design.n_series, 0))
         if model.covariates:
-            sizes = ragged.largest(np.abs(known.covariates[known.entries]), design.starts)
+            sizes = by_series.max(np.abs(known.covariates[known.entries]))
         terms = cls(origin, unit + (unit == 0), sizes + (sizes == 0), sample.breaks)
         if not model.periods:
             return terms
-        periods, system = Period.all_of(model.periods, design, spots), terms.system(sample, 2)
+        periods, system = CyclePeriod.all_of(model.periods, design, rows), terms.system(sample, 2)
         if not design.grouped:
-            return replace(terms, cycle=choose_cycle(periods, spots, system))
-        runs = system.by_run()
-        runs = replace(runs, values=runs.values[:, :1], floors=runs.floors[:, :0])
-        own = choose_cycle(periods, spots._replace(series=spots.runs), runs)
-        return replace(terms, own_cycles=own)
+            return replace(terms, cycle=choose_cycle(periods, rows, system))
+        members = system.ungrouped().without_columns()
+        return replace(terms, member_cycles=choose_cycle(periods, rows.ungrouped(), members))
 
     @property
     def parts(self) -> dict[str, slice]:
@@ -66,37 +64,37 @@ class Terms:
             "breaks": slice(steps, steps + self.steps.shape[1]),
         }
 
-    def values(self, spots: Locations, y: Floats | None = None) -> Floats:
+    def values(self, locations: Locations, y: Floats | None = None) -> Floats:
         """y, and then the columns. Without y, it is at its origin."""
-        parts, series = self.parts, spots.series
-        values = np.zeros((spots.x.size, 1 + parts["breaks"].stop))
+        parts, (x, _, series, known) = self.parts, locations
+        values = np.zeros((x.size, 1 + parts["breaks"].stop))
         columns = values[:, 1:]
         if y is not None:
             values[:, 0] = (y / 2 - self.origin[series] / 2) / self.unit[series] * 2
         if self.cycle is not None:
-            self.cycle.fill(spots, columns[:, parts["cycle"]])
-        if self.sizes.shape[1] and spots.known is not None and spots.known.covariates.shape[1]:
-            given = spots.known.covariates[spots.known.entries]
+            self.cycle.fill(locations, columns[:, parts["cycle"]])
+        if self.sizes.shape[1] and known is not None and known.covariates.shape[1]:
+            given = known.covariates[known.entries]
             np.divide(given, self.sizes[series], out=columns[:, parts["covariates"]])
-        columns[:, parts["breaks"]] = spots.x[:, None] >= self.steps[series]
+        columns[:, parts["breaks"]] = x[:, None] >= self.steps[series]
         return values
 
     def system(self, sample: SeriesBlock, lines: int) -> System:
-        design, values = sample.design, self.values(Locations.of(sample), sample.y)
-        waves, rows = self.parts["cycle"], design.nobs[:, None]
-        others = values[:, 1 + waves.stop :]
-        centred = others - ragged.each(ragged.means(others, design.starts), design.starts)
-        floors = _EXPLAINED * design.total(centred * centred) + rows * _ROUNDING**2
+        design, values = sample.design, self.values(rows_of(sample), sample.y)
+        centred = Segments(design.starts).demean(values[:, 1 + self.parts["cycle"].stop :])
+        floors = _EXPLAINED * design.total(centred * centred) + design.nobs[:, None] * _ROUNDING**2
         if self.cycle is not None:
-            floors = np.hstack([np.where(self.cycle.used, REDUNDANT * rows, np.inf), floors])
-        return System(design, values, ragged.typical_steps(design), lines, floors)
+            floors = np.hstack([self.cycle.floors(design), floors])
+        return System(design, values, typical_steps(design), lines, floors)
 
-    def select(self, series: Ints, runs: Ints) -> Terms:
-        return Terms(
-            self.origin[series],
-            self.unit[series],
-            self.sizes[series],
-            self.steps[series],
-            self.cycle and self.cycle.select(series),
-            self.own_cycles and self.own_cycles.select(runs),
-        )
+    def prefit(self, rows: Locations, system: System) -> MemberCycles | None:
+        """The part that gives no columns, and is taken off before the filter runs."""
+        return MemberCycles.fit(self.member_cycles, rows, system) if self.member_cycles else None
+
+    def with_steps(self, steps: Floats) -> MeanTerms:
+        return replace(self, steps=np.hstack([self.steps, steps]))
+
+    def select(self, series: Ints, runs: Ints) -> MeanTerms:
+        arrays = self.origin[series], self.unit[series], self.sizes[series], self.steps[series]
+        cycle = self.cycle and self.cycle.select(series)
+        return MeanTerms(*arrays, cycle, self.member_cycles and self.member_cycles.select(runs))
