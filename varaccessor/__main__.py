@@ -2,14 +2,14 @@
 
 import argparse
 import textwrap
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
-from varaccessor import DiffvarWarning, datasets
+from varaccessor import datasets
+from varaccessor.engine.collecting import collecting
 
 _DESCRIPTION = "Print the noise of the bundled real series, fit them, and draw a variance band."
 _OUTPUT = "where to save the picture (default: %(default)s)"
@@ -74,11 +74,10 @@ def _score_the_last_year(co2: pd.Series) -> None:
 def _showing(call: str) -> Iterator[None]:
     """Print a call before what it gives, and its warnings after that."""
     print(f"  {call}")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DiffvarWarning)
+    with collecting() as caught:
         yield
     for warning in caught:
-        _print(textwrap.fill(f"Warning: {warning.message}", 90))
+        _print(textwrap.fill(f"Warning: {warning}", 90))
 
 
 def _print(result: object) -> None:

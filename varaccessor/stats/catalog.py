@@ -51,8 +51,7 @@ def build(method: str, settings: dict[str, Any]) -> Estimator:
     return replace(options.call(method, ESTIMATORS[method], settings), given=tuple(settings))
 
 
-def describe(method: str) -> Estimator:
-    """The estimator at its defaults, whose fields say what it can do."""
+def describe(method: str) -> Estimator:  # SHIM: use build(method, {})
     return build(method, {})
 
 
@@ -64,4 +63,4 @@ def defaults(method: str) -> dict[str, Any]:
 
 def offering(interval: str) -> tuple[str, ...]:
     """The estimators that have this kind of interval."""
-    return tuple(name for name in NAMES if interval in describe(name).intervals)
+    return tuple(name for name in NAMES if interval in build(name, {}).intervals)

@@ -73,7 +73,6 @@ class Estimator:
     preconditions: tuple[Precondition, ...]
     intervals: tuple[str, ...] = ("adjusted", "normal", "chi2")
     """The kinds of confidence interval that hold for it. These three suit any quadratic form."""
-    needs_replicates: bool = False  # SHIM: use nothing, since nothing reads it
     shares_trend: bool = False
     """Whether the members of a group are taken to follow one trend."""
     robust: bool = False
@@ -114,9 +113,3 @@ def _traces(design: Design, form: Callable[..., QuadraticForm], *args: Any) -> T
 def per_run(batch: Batch) -> Floats:
     """Zeros for a kernel to fill: one for each run and column."""
     return aligned_zeros(batch.design.runs.size - 1, batch.y.shape[1])
-
-
-# SHIM: use QuadraticForm, StripEstimate and StripReader
-Form = QuadraticForm
-Read = StripEstimate
-Reader = StripReader

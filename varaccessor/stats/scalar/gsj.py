@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
+from varaccessor.checks.short_member import note_left_out
 from varaccessor.engine.design import LONG, Design, cached
-from varaccessor.engine.task import Batch
+from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.kernels import stencils
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, per_run, traces
@@ -15,6 +16,7 @@ from varaccessor.stats.scalar.difference_sequence import applications, from_sequ
 from varaccessor.stats.scalar.in_place import three_point
 
 SPACINGS = ("actual", "equal")
+RESIDUAL = Field("residual", "pseudo-residual", "y")
 _INTERVALS = ("adjusted", "normal", "chi2", "conservative")
 _SECOND_DIFFERENCE = (6**-0.5, -2 * 6**-0.5, 6**-0.5)
 
@@ -27,6 +29,10 @@ def gsj(*, spacing: str = "actual") -> Estimator:
         )
     enough, quick = (options.points("gsj", 3),), partial(three_point, None)
     return Estimator("gsj", _fit_gsj, enough, _INTERVALS, takes_fields=True, in_place=quick)
+
+
+def residuals() -> Task:
+    return Task(_residual_rows, (RESIDUAL,), "rows", (options.points("residuals", 3),))
 
 
 def line_variance(batch: Batch) -> Floats:
@@ -77,3 +83,10 @@ def gsj_form(design: Design) -> QuadraticForm:
 def _fit_gsj(batch: Batch) -> Estimate:
     design = batch.design
     return Estimate(line_variance(batch), traces(design, gsj_form), used=has_residuals(design))
+
+
+def _residual_rows(batch: Batch) -> Results:
+    note_left_out(batch, has_residuals(batch.design))
+    interior = interior_rows(batch.design)
+    # Signed as data minus line, so that a spike upward is positive.
+    return {"residual": np.where(interior[:, None], 0.0 - line_residuals(batch), np.nan)}

@@ -189,6 +189,3 @@ def _least_squares(
     size = solvable * (1 if equal_members else design.run_sizes)
     share = np.where(solvable, size / design.to_runs(design.pool(size)) / determinant, 0.0)
     return PairWeights(reach, scale_of(reach), share * fourths, share * squares)
-
-
-Weights = PairWeights  # SHIM: use PairWeights

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from varaccessor._typing import Bools, Floats, Ints, Seed
+from varaccessor.checks.too_few_points import check_spline_support
 from varaccessor.engine.design import Design
-from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import BAND, NOBS, PVALUE, VARIANCE
@@ -25,7 +25,6 @@ MAX_ORDER = 4
 MAX_KNOTS = 1000
 MIN_RESAMPLES, RESAMPLES, MAX_RESAMPLES = 50, 500, 10_000
 MIN_POINTS = 10
-MIN_SUPPORT = 3
 
 Knots = int | Literal["bic"]
 Limits = Callable[[TwoStepFit, Floats], Floats]
@@ -42,12 +41,6 @@ _CHOICES = (
     Field("knots", "interior knots of the variance spline"),
     Field("mean_knots", "interior knots of the mean spline"),
 )
-_THIN_SUPPORT = Finding(
-    "sparse_x",
-    f"Where x is sparse the variance spline rests on fewer than {MIN_SUPPORT} points, so the band "
-    "is too narrow there and its test rejects too often. Use the default method, leave out "
-    "isolated x, or give fewer knots=.",
-)
 
 
 def spline_curve(
@@ -57,7 +50,7 @@ def spline_curve(
     knots: Knots = "bic",
     mean_knots: Knots = "bic",
 ) -> Task:
-    return _task(_curve, (VARIANCE,), order, mean_order, knots, mean_knots)
+    return _task(partial(_curve, None), (VARIANCE,), order, mean_order, knots, mean_knots)
 
 
 def bootstrap_band(
@@ -80,7 +73,7 @@ def bootstrap_band(
         )
     simultaneous = options.flag("simultaneous", simultaneous)
     limits = partial(bootstrap_limits, alpha, simultaneous, options.seed(rng), resamples)
-    return _task(partial(_band, limits), BAND, order, mean_order, knots, mean_knots)
+    return _task(partial(_curve, limits), BAND, order, mean_order, knots, mean_knots)
 
 
 def _plug_in_band(
@@ -94,7 +87,7 @@ def _plug_in_band(
 ) -> Task:
     simultaneous = options.flag("simultaneous", simultaneous)
     limits = partial(plug_in_limits, 1 - options.level(confidence_level), simultaneous)
-    return _task(partial(_band, limits), BAND, order, mean_order, knots, mean_knots)
+    return _task(partial(_curve, limits), BAND, order, mean_order, knots, mean_knots)
 
 
 constant_band, linear_band = partial(_plug_in_band, 1), partial(_plug_in_band, 2)
@@ -143,17 +136,13 @@ def _each_column(
     return {output.name: np.array(columns, float).T for output, *columns in by_output}
 
 
-def _curve(fit: TwoStepFit, batch: Batch, limits: Limits | None = None) -> tuple[Floats, ...]:
+def _curve(limits: Limits | None, fit: TwoStepFit, batch: Batch) -> tuple[Floats, ...]:
     bridge = bridge_gaps(fit.x, fit.span / (fit.knots + 1), batch.at)
     values = fit.curve(bridge.points)
     if limits:
+        _check_support(fit, batch)
         values = np.hstack([values, values + limits(fit, bridge.points)])
     return tuple(bridge(np.maximum(values, 0.0)).T * fit.unit * fit.unit)
-
-
-def _band(limits: Limits, fit: TwoStepFit, batch: Batch) -> tuple[Floats, ...]:
-    _check_support(fit, batch)
-    return _curve(fit, batch, limits)
 
 
 def _test(seed: int, resamples: int, fit: TwoStepFit, batch: Batch) -> tuple[float, ...]:
@@ -162,8 +151,8 @@ def _test(seed: int, resamples: int, fit: TwoStepFit, batch: Batch) -> tuple[flo
 
 
 def _check_support(fit: TwoStepFit, batch: Batch) -> None:
-    if fit.least_support < MIN_SUPPORT and fit.squares.any():
-        batch.report.note(_THIN_SUPPORT)
+    if fit.squares.any():
+        check_spline_support(fit.least_support, batch.report)
 
 
 def _preconditions(mean: Spline, variance: Spline) -> tuple[Precondition, ...]:
