@@ -31,8 +31,9 @@ def fourier_curve(*, terms: int | Literal["auto"] = "auto", smooth: bool = False
         options.distinct_points("the Fourier curve", 2, merged=True),
     ]
     if count:
-        misfit = f"terms={count} is out of range for these x. Give 'auto' or an integer from 0 to "
-        preconditions.append(at_most(partial(_most_terms, smooth), count, misfit + "{}."))
+        fix = "Give 'auto' or an integer from 0 to {}."
+        too_many = f"terms={count} is out of range for these x. {fix}"
+        preconditions.append(at_most(partial(_most_terms, smooth), count, too_many))
     compute = partial(_curves, count, smooth)
     return Task(compute, (VARIANCE,), "x", tuple(preconditions), (_TERMS,), one_series=True)
 

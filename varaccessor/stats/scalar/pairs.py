@@ -48,9 +48,9 @@ def reach_of(design: Design, bandwidth: Floats) -> Floats:
     return np.fmax(bandwidth * step_of(design) * (1 + TOLERANCE) + rounding, 0.0)
 
 
-def intercept(batch: Batch, reach: Floats, equal_members: bool = False) -> Floats:
+def intercept(batch: Batch, reach: Floats) -> Floats:
     """Tong and Wang's intercept on squared distance, averaged over members; NaN if none has one."""
-    return intercept_and_runs(batch, reach, equal_members)[0]
+    return intercept_and_runs(batch, reach, False)[0]
 
 
 def intercept_and_runs(batch: Batch, reach: Floats, equal_members: bool) -> tuple[Floats, Bools]:

@@ -86,14 +86,10 @@ def without_spikes(pairs: LocatedDifferences, squares: Floats) -> tuple[Floats, 
     width = min(41, 2 * pairs.size - 1)
     level, stuck = np.empty_like(squares), np.empty(squares.shape, bool)
     for column, ordered in enumerate(squares[pairs.order].T):
-        level[pairs.order, column] = around = running_rank(ordered, -6, width, "symmetric")
+        around, changes = running_rank(ordered, -6, width, "symmetric"), ordered[ordered > 0]
+        # Rounded data seldom change, so the level can be 0. A usual change is no outlier there.
+        usual = np.median(changes) if changes.size else 0.0
+        level[pairs.order, column] = np.where(around > 0, around, usual)
         stuck[pairs.order, column] = (ordered == 0) & (minimum_filter1d(around, width) == 0)
-    # Rounded data seldom change, so the level can be 0. A usual change is no outlier there.
-    typical = np.where(level > 0, level, _median_change(squares))
-    spikes = squares > _SPIKE * typical
-    return np.where(spikes, typical, squares), ~spikes & ~stuck
-
-
-def _median_change(squares: Floats) -> Floats:
-    changes = (column[column > 0] for column in squares.T)
-    return np.array([np.median(change) if change.size else 0.0 for change in changes])
+    spikes = squares > _SPIKE * level
+    return np.where(spikes, level, squares), ~spikes & ~stuck

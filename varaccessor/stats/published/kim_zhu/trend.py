@@ -41,7 +41,11 @@ def detrend(design: Design, y: Floats, lag: int, kind: str, rounding: Floats) ->
     pairs = lagged(design, lag)
     raw = pairs.squares(y)
     despiked, is_noise = without_spikes(pairs, raw)
-    used = _rows_in(design, lag, is_noise) & ~_rows_in(design, lag, ~is_noise)
+    # A row is used if it is in some pair, and all its pairs measure the noise.
+    used = np.zeros(y.shape, bool)
+    used[pairs.right] = True
+    used[pairs.left] = is_noise
+    used[pairs.right] &= is_noise
     used &= used.sum(axis=0) >= MIN_DIFFERENCES
     scales = np.sqrt(pilot(pairs, despiked, design.x)) * used
 
@@ -55,15 +59,6 @@ def detrend(design: Design, y: Floats, lag: int, kind: str, rounding: Floats) ->
     known, squares = used[pairs.left] & used[pairs.right], pairs.squares(residuals)
     scales = np.sqrt(pilot(pairs, np.where(known, squares, despiked), design.x)) * used
     return Detrended(shapes, residuals, np.where(known, squares, raw), scales)
-
-
-def _rows_in(design: Design, lag: int, chosen: Bools) -> Bools:
-    """The rows that are in some chosen pair."""
-    pairs = lagged(design, lag)
-    rows = np.zeros((design.x.size, chosen.shape[1]), bool)
-    rows[pairs.left] = chosen
-    rows[pairs.right] |= chosen
-    return rows
 
 
 class TrendRegression:

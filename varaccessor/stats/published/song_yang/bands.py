@@ -87,7 +87,7 @@ def _inflation(fit: TwoStepFit, alphas: Floats) -> Floats:
 
 def _quantiles(ordered: Floats, alphas: Floats, inflation: Floats) -> tuple[Floats, Floats]:
     """Step 3: the α/2 and 1 − α/2 quantiles times the inflation, a column for each α."""
-    # The k-th least of B resamples estimates the quantile k / (B + 1).
+    # The k-th least of B resamples estimates the quantile k / (B + 1): Weibull's position.
     rank = np.maximum((ordered.shape[1] + 1) * alphas / 2 - 1, 0.0)
     below = rank.astype(np.int64)
     share = rank - below
