@@ -30,14 +30,21 @@ from varaccessor.stats.serial import covariance
 from varaccessor.stats.spatial import tasks as spatial
 
 if TYPE_CHECKING:
-    from varaccessor.stats.model import differences, tasks
-    from varaccessor.stats.model.readers import curves, homoscedasticity, predictions, rows, trend
+    from varaccessor.stats.model import differences, tasks, trends
+    from varaccessor.stats.model.readers import (
+        components,
+        curves,
+        homoscedasticity,
+        predictions,
+        rows,
+        trend,
+    )
     from varaccessor.stats.model.readers import estimate as reml
     from varaccessor.stats.published import fourier, kim_zhu, song_yang
 else:  # these load SciPy
-    differences, tasks = lazy_modules("stats.model", "differences tasks")
-    curves, homoscedasticity, predictions, rows, trend, reml = lazy_modules(
-        "stats.model.readers", "curves homoscedasticity predictions rows trend estimate"
+    differences, tasks, trends = lazy_modules("stats.model", "differences tasks trends")
+    components, curves, homoscedasticity, reml, predictions, rows, trend = lazy_modules(
+        "stats.model.readers", "components curves homoscedasticity estimate predictions rows trend"
     )
     fourier, kim_zhu, song_yang = lazy_modules("stats.published", "fourier kim_zhu song_yang")
 
@@ -234,7 +241,7 @@ def _levels(against: str | None, at: Any) -> Levels:
 
 
 def slope(call: Call, per: Any, level: float) -> Question:
-    length = _read_rate(call, "per", per, ("constant",))
+    length = _read_rate(call, "per", per, trends.trend_of(call.model).has_slope)
     what = "slope" if per is None else f"change in the trend per {length!r}".replace("'", "")
     fields = (*_with_error(Field("slope", what, "rate")), NOBS)
     read = partial(trend.slope, options.level(level), length)
@@ -249,7 +256,7 @@ def trend_band(
     checked = options.level(level), options.flag("simultaneous", simultaneous)
     length, curve = None, Field("trend", "trend", "level")
     if rate is not None:
-        length = _read_rate(call, "rate", rate, ("constant", "shared"))
+        length = _read_rate(call, "rate", rate, trends.trend_of(call.model).has_rate)
         what = f"change in the trend per {length!r}".replace("'", "")
         curve = Field("trend", what + " less that of the baseline" * (baseline is not None), "rate")
     elif baseline is not None:
@@ -297,11 +304,11 @@ def change_points(
     return Question(task, {"kind": kind, "confidence_level": level})
 
 
-def _read_rate(call: Call, name: str, given: Any, refused: tuple[str, ...]) -> Any:
+def _read_rate(call: Call, name: str, given: Any, is_defined: bool) -> Any:
     """The length of x that a rate is for."""
     if (length := read_length(given, name)) is not None:
         check_length(name, length, "such as 10, or a duration such as '10Y'")
-    if call.model.trend in refused:
+    if not is_defined:
         raise ValueError(
             f"trend={call.model.trend!r} has no rate. Use {call.changed(trend='linear')}."
         )
@@ -344,7 +351,7 @@ def _of_rows(call: Call, read: tasks.Reader, value: Field, *choices: Field) -> Q
 
 
 def variance_components(call: Call, level: float) -> Question:
-    if call.model.trend == "shared":
+    if not trends.trend_of(call.model).is_per_member:
         raise ValueError(
             "trend='shared' gives the members one trend, so nothing lies between them. "
             f"Use {call.changed(trend=None)}."
@@ -352,7 +359,7 @@ def variance_components(call: Call, level: float) -> Question:
     variance = _with_limits(Field("variance", "variance component", "y2"))
     task = tasks.reading(
         call,
-        partial(tasks.read_components, options.level(level)),
+        partial(components.components, options.level(level)),
         (*variance, Field("share", "share of the variance")),
         along="index",
         index=("component", ("between", "within")),

@@ -24,9 +24,10 @@ from varaccessor.stats.model.locations import keep_rows
 from varaccessor.stats.model.noise import noise_of
 from varaccessor.stats.model.preconditions import LEAST_DOF, leaves_residuals, preconditions
 from varaccessor.stats.model.readers import pairs, trend
-from varaccessor.stats.model.readers.components import components, counted_rows
+from varaccessor.stats.model.readers.components import counted_rows
 from varaccessor.stats.model.segments import Segments, extents
 from varaccessor.stats.model.state import State
+from varaccessor.stats.model.trends import trend_of
 from varaccessor.stats.outputs import NOUTLIERS, TREND_DOF
 
 Reader = Callable[[State, Points], Results]
@@ -119,13 +120,13 @@ def needs_of_members(call: Call) -> tuple[Precondition, ...]:
     )
     has_rows, *of_the_model = preconditions(call.name, model)
     needs = [has_rows, Precondition(_has_members, alone, True, "group")]
-    if model.trend != "constant":
+    if trend_of(model).has_slope:
         short = (
             f"The members are too short for trends of their own: beyond 2 rows each, they need "
             f"{LEAST_DOF} in all. To compare their levels, use {levels}."
         )
         needs.append(Precondition(partial(_suits_trends, call), short, True))
-    if model.trend not in ("constant", "linear"):
+    if not trend_of(model).is_polynomial:
         apart = (
             "No two members overlap in x, so their trends cannot be compared. Name an x that they "
             f"share with dim=, or compare their levels: {levels}."
@@ -163,10 +164,6 @@ def fit_members(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
     rest = replace(state, whole=keep_rows(sample, told), used=state.used[told])
     diagnose(call, rest, failed, report)
     return Fitted(state, failed)
-
-
-def read_components(level: float, state: State, _: Points) -> Results:
-    return components(level, state, _)
 
 
 # Series side by side
