@@ -36,6 +36,8 @@ class Assumptions:
     call: Call
     robust: bool = False
     """Whether the method leaves outliers and jumps out by itself."""
+    independent: bool = True
+    """Whether it takes the noise to be independent. Only a fit of the model can do otherwise."""
     for_correlated_members: Advice | None = None
     """What to do about them, if the method counts members as independent."""
 
@@ -98,7 +100,7 @@ class Assumptions:
             runs, with_cycles = _cut(runs, steps), _cut(with_cycles, steps)
             changes["breaks"] = "auto"
         # The steps that change_points seeks would look like correlation.
-        if model.trend == "smooth" and not model.is_correlated and not self._seeks_steps:
+        if self.independent and model.trend == "smooth" and not self._seeks_steps:
             pvalues[AUTOCORRELATED] = autocorrelation_pvalue(runs)
             is_trend_like = bool(periods) and in_differences.max() < tuning.MATERIAL
             if is_trend_like and pvalues[AUTOCORRELATED] < FALSE_ALARM:
@@ -126,7 +128,7 @@ class Assumptions:
         if self.robust or model.breaks == "auto" or self._seeks_steps:
             return 1.0, np.empty(0)
         pvalue, steps = find_steps(model.noise, runs[0])
-        is_doubtful = steps.size and not model.is_correlated
+        is_doubtful = steps.size and self.independent
         if is_doubtful and autocorrelation_pvalue(_cut(runs, steps)) < FALSE_ALARM:
             return find_steps("correlated", runs[0])
         return pvalue, steps

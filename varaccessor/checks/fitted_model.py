@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from varaccessor._typing import Bools, Floats
+from varaccessor._typing import Bools
 from varaccessor.checks import (
     autocorrelation,
     float_range,
@@ -20,7 +20,6 @@ from varaccessor.engine.finding import Evidence
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch
 from varaccessor.stats.call import Call
-from varaccessor.stats.model.spots import Locations
 from varaccessor.stats.model.state import State
 
 
@@ -46,35 +45,26 @@ def diagnose(call: Call, state: State, failed: Bools, report: Report) -> None:
     terms.check_redundant(state, report)
     terms.check_period_units(call, state, report)
     has_noise = ~(failed | state.unweighted.regression.is_exact)
+    y = np.where(state.by_series.repeat(has_noise), state.unweighted.without_terms(state.sample), 0)
     # On a copy of the design, so that what the checks cache is not kept with the fit.
-    rest = Batch(replace(state.design), _without_terms(state, has_noise)[:, None], report)
-    Assumptions(call).check(rest)
+    rest = Batch(replace(state.design), y[:, None], report)
+    Assumptions(call, independent=not state.model.is_correlated).check(rest)
     for finding, pvalues, advice in _evidence(call, state):
         report.diagnose(finding, np.where(has_noise, pvalues, np.nan)[:, None], advice)
 
 
 def _evidence(call: Call, state: State) -> Iterator[Evidence]:
     """From each test that suits this model and this call."""
-    model, design = state.model, state.design
-    if model.is_correlated:
-        if model.trend == "smooth":
+    trend, design = state.trend, state.design
+    if state.model.is_correlated:
+        if trend.is_penalised:
             yield slow_noise.ambiguous_trend(call, state)
-        elif model.trend in ("linear", "constant"):
+        elif trend.is_polynomial:
             yield slow_noise.too_slow(call, state)
-        can_share = model.trend != "shared" and call.name != "variance_components"
+        can_share = trend.is_per_member and call.name != "variance_components"
         if can_share and design.merge_order is not None:
             yield members_correlated.shared_swings(call, state)
-    elif model.trend != "smooth":
+    elif not trend.is_penalised:
         yield autocorrelation.in_residuals(call, design, state.unweighted.residuals.plain)
     if call.name in seasonal_noise.CALLS:
         yield seasonal_noise.evidence(call, state)
-
-
-def _without_terms(state: State, has_noise: Bools) -> Floats:
-    """The values, for the checks of what the model has not accounted for."""
-    mean, spots = state.unweighted, Locations.of(state.sample)
-    scaling, y = mean.regression.terms, state.sample.y
-    for part in ("cycle", "covariates", "breaks", *["trend"] * (state.model.trend == "shared")):
-        y = y - mean.part(part, spots) if mean.root.size or mean.regression.removed else y
-    y = (y - scaling.origin[spots.series]) / scaling.unit[spots.series]
-    return np.where(has_noise[spots.series], y, 0.0)

@@ -13,7 +13,7 @@ from varaccessor.engine.design import Design, cached
 from varaccessor.engine.finding import Advice, Evidence, Finding
 from varaccessor.engine.task import Batch
 from varaccessor.stats.call import Call
-from varaccessor.stats.model import ragged
+from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.repeated.design_effect import design_effect
 from varaccessor.stats.repeated.sample_variance import within_variance
 from varaccessor.stats.repeated.ties import summarise_ties
@@ -78,20 +78,19 @@ def check_independence(batch: Batch, advice: Advice) -> None:
 def shared_swings(call: Call, state: State) -> Evidence:
     """From the products of different members' whitened errors at one x."""
     design, residuals = state.design, state.unweighted.residuals
-    ties, bounds = design.merged.ties, design.merged.untied.starts
+    by_x, by_series = Segments(design.merged.ties), Segments(design.merged.untied.starts)
     errors = residuals.studentized[design.merged_rows]
-    sums, squares = ragged.sums(errors, ties), ragged.sums(errors * errors, ties)
-    pairs = np.diff(ties) * (np.diff(ties) - 1.0)
-    products = ragged.sums(sums * sums - squares, bounds)
-    by_chance = 2 * ragged.sums(squares**2 - ragged.sums(errors**4, ties), bounds)
-    correlation = products / ragged.sums(pairs, bounds) / ragged.means(errors**2, design.starts)
+    sums, squares, pairs = by_x.sum(errors), by_x.sum(errors**2), by_x.sizes * (by_x.sizes - 1.0)
+    products = by_series.sum(sums * sums - squares)
+    by_chance = 2 * by_series.sum(squares**2 - by_x.sum(errors**4))
+    correlation = products / by_series.sum(pairs) / state.by_series.mean(errors**2)
     # With many members the sum is as skewed as χ² on the number of x.
-    dof = ragged.sums(pairs > 0, bounds)
+    dof = by_series.sum(pairs > 0)
     pvalues = special.chdtrc(dof, (dof + products / np.sqrt(by_chance) * np.sqrt(2 * dof)).clip(0))
     # One trend would not do for members whose levels differ by much of their noise.
-    levels = ragged.means(state.sample.y, design.runs) / design.to_runs(state.unit)
-    levels -= design.to_runs(ragged.means(levels, design.series))
-    is_alike = 2.5 * ragged.means(levels**2, design.series) < residuals.mean_square.mean(axis=1)
+    members = Segments(design.series)
+    levels = members.demean(Segments(design.runs).mean(state.sample.y) / members.repeat(state.unit))
+    is_alike = 2.5 * members.mean(levels**2) < residuals.mean_square.mean(axis=1)
     is_untied = design.pool(design.distinct) == design.nobs
     is_material = (correlation * (design.members - 1) > 0.25) & is_alike & is_untied
     without = dict.fromkeys(["period"] if call.model.periods else [])

@@ -62,12 +62,10 @@ def find_outliers(model: Model, series: list[Batch], for_curve: bool) -> list[Ou
     if not judged:
         return found
     with importing:
-        from varaccessor.stats.model.robust import judge_rows
+        from varaccessor.stats.model.outliers import judge_rows
 
-    # The model's other terms have already come off the values.
-    trend = "constant" if model.trend == "shared" else model.trend
     block = as_block([series[i] for i in judged])
-    flagged, scores, limits = judge_rows(Model(model.noise, trend=trend, outliers="drop"), block)
+    flagged, scores, limits = judge_rows(model.of_remainder(), block)
     for i, first, stop in zip(judged, block.design.starts, block.design.starts[1:], strict=False):
         rows = np.flatnonzero(flagged[first:stop])
         own = scores[first + rows].clip(0, 1e9)

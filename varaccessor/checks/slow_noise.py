@@ -6,9 +6,9 @@ from varaccessor.engine.finding import Evidence, Finding
 from varaccessor.engine.report import verdict
 from varaccessor.engine.spelling import spell
 from varaccessor.stats.call import Call
-from varaccessor.stats.model import ragged
-from varaccessor.stats.model.preconditions import LEAST_TREND_STEPS
+from varaccessor.stats.model.segments import typical_steps
 from varaccessor.stats.model.state import State
+from varaccessor.stats.model.trends import LEAST_TREND_STEPS
 from varaccessor.stats.tuning import model as tuning
 
 _AMBIGUOUS = Finding(
@@ -26,7 +26,7 @@ _TOO_SLOW = Finding(
 def ambiguous_trend(call: Call, state: State) -> Evidence:
     """Whether the ways to divide a smooth trend from the noise give very different variances."""
     design, spread = state.design, np.log(state.unweighted.residuals.mean_square).std(axis=1)
-    shortest = LEAST_TREND_STEPS * ragged.typical_steps(design).max() / 0.9
+    shortest = LEAST_TREND_STEPS * typical_steps(design).max() / 0.9
     beyond_cycles = (1.25 * period for period in state.model.period_lengths(design))
     length = spell(design, max(design.spans.max() / 3, shortest, *beyond_cycles), 0.1)
     template = (

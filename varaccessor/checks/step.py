@@ -32,13 +32,13 @@ def find_steps(noise: str, run: Run) -> tuple[float, Floats]:
     with importing:
         from varaccessor.stats.model.changes.breaks import with_steps
         from varaccessor.stats.model.changes.level import level_steps
-        from varaccessor.stats.model.mean import Mean
-        from varaccessor.stats.model.regression import Regression
+        from varaccessor.stats.model.mean import SmoothedMean
+        from varaccessor.stats.model.regression import PartialRegression
 
     near = run.rows(slice(max(top - _AROUND_A_STEP, 0), top + _AROUND_A_STEP))
     sample = as_block([Batch(Design.single(near.x), near.y[:, None])])
-    regression = Regression.choose(Model(noise), sample)
-    mean = Mean.fit(replace(regression, weights=1 / _local_size(near.y)))
+    regression = PartialRegression.choose(Model(noise), sample)
+    mean = SmoothedMean.fit(replace(regression, weights=1 / _local_size(near.y)))
     steps = level_steps(mean, _MOST_STEPS, 0.0, 0.95)
     is_clear = steps.log_odds > tuning.CLEAR_STEP
     if is_clear.any():

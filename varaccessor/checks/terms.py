@@ -11,11 +11,11 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.sample import Points
 from varaccessor.engine.spelling import spell
 from varaccessor.stats.call import Call
-from varaccessor.stats.model import ragged
-from varaccessor.stats.model.spots import Locations
+from varaccessor.stats.model.locations import rows_of
+from varaccessor.stats.model.segments import Segments, extents, typical_steps
 from varaccessor.stats.model.state import State
 from varaccessor.stats.model.terms import cycle
-from varaccessor.stats.model.terms.clocks import Period
+from varaccessor.stats.model.terms.clocks import CyclePeriod
 from varaccessor.stats.tuning import model as tuning
 
 CROWDED_BREAKS = Finding(
@@ -38,7 +38,7 @@ def has_crowded_breaks(state: State) -> Bools:
     design, breaks = state.design, np.sort(state.whole.breaks, axis=1)
     before = np.zeros((design.n_series, breaks.shape[1] + 2))
     for number, one in enumerate(breaks.T, 1):
-        before[:, number] = ragged.sums(design.x < ragged.each(one, design.starts), design.starts)
+        before[:, number] = state.by_series.sum(design.x < state.by_series.repeat(one))
     before[:, -1] = design.nobs
     # A break beyond one series' own rows only has no coefficient there.
     is_inside = (before > 0) & (before < design.nobs[:, None])
@@ -49,7 +49,7 @@ def has_crowded_breaks(state: State) -> Bools:
 
 def check_redundant(state: State, report: Report) -> None:
     model, regression = state.model, state.unweighted.regression
-    breaks = () if model.breaks == "auto" or model.trend == "shared" else model.breaks
+    breaks = () if model.breaks == "auto" or not state.trend.is_per_member else model.breaks
     left_out = np.isinf(regression.floors[:, regression.terms.parts["covariates"].start :])
     for name, where in zip((*model.covariates, *breaks), left_out.T, strict=False):
         cause = "is constant" if name in model.covariates else "lies outside the series"
@@ -63,15 +63,15 @@ def check_redundant(state: State, report: Report) -> None:
 def check_period_units(call: Call, state: State, report: Report) -> None:
     """On dates a number is in days, but the user may have counted rows."""
     design, given = state.design, state.model.periods
-    step = float(np.median(ragged.typical_steps(design)))
+    step = float(np.median(typical_steps(design)))
     numbers = [period for period in given if not isinstance(period, Duration)]
     if design.days_per_unit is None or not numbers or abs(step - 1) < 0.1:
         return
-    spots, regression = Locations.of(state.sample), state.unweighted.regression
+    rows, regression = rows_of(state.sample), state.unweighted.regression
     system = replace(regression.terms, cycle=None).system(state.sample, 2)
     meant = [p if isinstance(p, Duration) else p * step for p in given]
     as_read, as_rows = (
-        cycle.criterion(Period.all_of(tuple(p), design, spots), spots, system)
+        cycle.criterion(CyclePeriod.all_of(tuple(p), design, rows), rows, system)
         for p in (given, meant)
     )
     spelt = [p if isinstance(p, Duration) else _count_of(p, step, design) for p in given]
@@ -91,11 +91,11 @@ def _count_of(count: float, step: float, design: Design) -> str | float:
 
 def check_reach(state: State, points: Points, report: Report) -> None:
     """Say why some of the points that were asked for get NaN."""
-    first, last = ragged.extents(state.design)
     if points.baseline is not None:
+        first, last = extents(state.design)
         is_outside = (points.baseline[:, 0] > last) | (points.baseline[:, 1] < first)
         report.note(_NO_BASELINE, is_outside[:, None])
-    if state.model.trend == "shared" and points.runs is not None:
-        first, last = ragged.each(first, points.starts), ragged.each(last, points.starts)
-        beyond = ragged.sums((points.x < first) | (points.x > last), points.starts)
-        report.note(_NO_FORECAST, beyond[:, None] > 0)
+    if points.runs is not None and not state.trend.is_per_member:
+        by_series = Segments(points.starts)
+        beyond = state.trend.out_of_reach(state.design, points.x, by_series.owners)
+        report.note(_NO_FORECAST, by_series.sum(beyond)[:, None] > 0)

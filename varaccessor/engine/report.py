@@ -49,10 +49,6 @@ class RowNames:
 FALSE_ALARM = 0.004
 """The chance that one diagnostic flags clean data, however many series a call holds."""
 
-INFINITE = Finding(  # SHIM: use checks.float_range.INFINITE
-    "infinite", "The series holds ±inf. Replace such values with NaN to leave them out."
-)
-
 _MOST_NAMED = 5
 _ALL_UP_TO, _SAMPLE = 200, 48
 _GOLDEN = (5**0.5 - 1) / 2
