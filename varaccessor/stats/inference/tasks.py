@@ -46,7 +46,8 @@ def task_of(
 ) -> Task:
     """``compute`` on series that meet the estimator's preconditions, in units that are safe."""
     safe = partial(in_safe_units, compute, fields, robust=estimator.robust)
-    return Task(safe, fields, **{"preconditions": estimator.preconditions} | how)
+    how.setdefault("preconditions", estimator.preconditions)
+    return Task(safe, fields, **how)
 
 
 def number(estimator: Estimator) -> Task:
