@@ -59,7 +59,7 @@ class GridStencil:
             near = _spread(near, _correlations(weights) ** 2)[..., 2:-2]
             leverage = _spread(leverage, weights**2)
             fourths = np.tensordot((weights**4).sum(axis=0), fourths, 1)
-        return WeightSums(np.vdot(whole, near), np.vdot(leverage, leverage), float(fourths))
+        return WeightSums(*map(float, (np.vdot(whole, near), np.vdot(leverage, leverage), fourths)))
 
     @cached_property
     def pairs(self) -> list[NeighbourPairs]:
