@@ -20,8 +20,6 @@ from varaccessor.stats.model.segments import Segments, typical_steps
 from varaccessor.stats.model.solver import LANES, LaneSum, Models, Smoothed, System, UnseenRows
 from varaccessor.stats.model.trends import TrendKind, trend_of
 
-TERMS = ("cycle", "covariates", "breaks")
-"""The parts of the mean beside the trend."""
 CURVE_COVARIANCES = smoother.LEVEL_VARIANCE, smoother.LEVEL_BY_SLOPE, smoother.SLOPE_VARIANCE
 _VARIANCES = *CURVE_COVARIANCES, smoother.SURPRISE_VARIANCE, smoother.SPIKE_VARIANCE
 
@@ -185,7 +183,7 @@ class SmoothedMean:
         return (after - before) / (2 * step)
 
     def part(self, name: str, locations: Locations) -> Floats:
-        """One of the ``TERMS``, or a trend that came off first; in y's unit."""
+        """The cycle, the covariates, the breaks, or a trend that came off first; in y's unit."""
         terms, total = self.regression.terms, np.zeros(locations.x.size)
         effects = self.effects().mean(axis=2)[locations.series]
         own = terms.parts.get(name, slice(0, 0))
@@ -200,7 +198,7 @@ class SmoothedMean:
         """The members' own trends plus the noise, in the terms' unit."""
         terms, rows, y = self.regression.terms, rows_of(sample), sample.y
         if self.root.size or self.regression.removed:
-            for name in TERMS if self.trend.is_per_member else (*TERMS, "trend"):
+            for name in self.trend.common_parts:
                 y = y - self.part(name, rows)
         return (y - terms.origin[rows.series]) / terms.unit[rows.series]
 

@@ -59,7 +59,7 @@ class IndependentNoise:
         return search_roughness(problem)
 
     def residuals(self, mean: SmoothedMean) -> Residuals:
-        """The studentized ones are deleted errors, less the variance that allows for a bias."""
+        """The studentized ones are deleted errors over their sd from the noise alone."""
         regression, by_series = mean.regression, mean.by_series
         wanted = [LaneSum(kind) for kind in (RESIDUAL, SPIKE, SPIKE_VARIANCE)]
         wanted.append(LaneSum(SPIKE_VARIANCE, weights=DERIVATIVE))
@@ -97,14 +97,14 @@ class IndependentNoise:
         return 0.0
 
     def residual_overlap(self, mean: SmoothedMean) -> Floats | float:
-        """That of residuals about a smoother is 1 / (1 - its dof / n) - 1."""
+        """Σⱼ ρᵢⱼ² over the other residuals, which about a smoother is 1 / (1 - dof / n) - 1."""
         lines = mean.regression.line_dof
         # The members' lines correlate rows over all their range, and so count for half.
         taken = mean.residuals.trend_dof - lines + np.maximum(lines - 2, 0) / 2
         return 1 / np.maximum(1 - taken / (mean.design.nobs - lines), _LEAST_WORTH) - 1
 
     def variance_left(self, state: State, mean_square: Floats) -> Floats:
-        """By row, the share of the noise in residuals whose standardized mean square is this."""
+        """By row, the share of the noise's variance that is left in the standardized residuals."""
         left = mean_square / state.by_series.mean(state.whitened**2)
         return np.where(state.used, Segments(state.whole.design.starts).repeat(left), 1.0)
 

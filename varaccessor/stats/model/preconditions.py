@@ -38,10 +38,8 @@ def preconditions(call: str, model: Model) -> tuple[Precondition, ...]:
     needs = [Precondition(_has_rows, few), trend_of(model).needs_of_x(call, model)]
     for name, periods in (("period", model.periods), ("variance_period", model.variance_periods)):
         if periods:
-            checks = (_spans, _SHORT.format(name)), (_sees, partial(_unseen, name))
-            needs += [
-                Precondition(partial(met, periods), why, True, "period") for met, why in checks
-            ]
+            for met, why in ((_spans, _SHORT.format(name)), (_sees, partial(_unseen, name))):
+                needs.append(Precondition(partial(met, periods), why, True, "period"))
     needs += trend_of(model).further_needs(model)
     needs.append(Precondition(partial(leaves_residuals, model, 0), few))
     if columns := len(model.covariates) + len(model.breaks) * (model.breaks != "auto"):
@@ -49,9 +47,10 @@ def preconditions(call: str, model: Model) -> tuple[Precondition, ...]:
     return tuple(needs)
 
 
-def fitted_rows(model: Model, design: Design) -> Bools:
+def fitted_rows(model: Model, design: Design, dropped: Bools | None = None) -> Bools:
     """All but those that can leave no residual: of a short member, or alone at a shared x."""
-    return trend_of(model).fitted_rows(design, _spare(model, design))
+    kept = np.ones(design.x.size, bool) if dropped is None else ~dropped
+    return trend_of(model).fitted_rows(design, _spare(model, design), kept)
 
 
 def leaves_residuals(model: Model, columns: int, design: Design) -> Bools:

@@ -1,6 +1,7 @@
 """A sample as the solver needs it: at unit size, and without what least squares can take off.
 
-The likelihood ignores what the lines and the columns span, so that need cost it no digits.
+The restricted likelihood ignores what the lines and the columns span. Taking that off first keeps
+a large trend or effect from costing the filter its digits.
 """
 
 from __future__ import annotations

@@ -17,6 +17,9 @@ class Segments:
         self.bounds, self.first, self.stop = bounds, bounds[:-1], bounds[1:]
         self.sizes = self.stop - self.first
 
+    def __reduce__(self) -> tuple[type[Segments], tuple[Ints]]:
+        return Segments, (self.bounds,)
+
     @property
     def owners(self) -> Ints:
         """The segment of each row."""

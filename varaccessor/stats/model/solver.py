@@ -41,6 +41,11 @@ class Models(NamedTuple):
         """By series, parameter and lane."""
         return np.stack(np.broadcast_arrays(*self.noise, self.roughness), axis=1)
 
+    def packed(self) -> Floats:
+        """As the kernels take them: a row for each series and each ``LANES`` of its models."""
+        blocks = self.stack().reshape(len(self.roughness), 5, -1, LANES).swapaxes(1, 2)
+        return np.ascontiguousarray(blocks).reshape(-1, 5 * LANES)
+
     def take(self, lanes: Ints) -> Models:
         return Models.unstack(np.take_along_axis(self.stack(), lanes[:, None], 2))
 
@@ -129,13 +134,12 @@ class System:
         series = np.arange(self.design.n_series) if series is None else series
         count, width = models.roughness.shape[1] // LANES, self.values.shape[1]
         jobs, size = np.repeat(series, count), width - 1
-        packed = models.stack().reshape(series.size, 5, count, LANES).swapaxes(1, 2)
         totals, fits = np.zeros((jobs.size, 2, LANES)), np.zeros((jobs.size, 2, size, LANES))
         covariance = np.zeros((jobs.size * whole, size, size))
+        (x, weights, values), (runs, anchors, scales, ranges) = self._rows(), self._runs(jobs)
         statespace.likelihood(
-            *self._rows(),
-            *self._runs(jobs),
-            np.ascontiguousarray(packed).reshape(jobs.size, -1),
+            *(x, weights, values, runs, anchors, scales, ranges),
+            models.packed(),
             self.floors[jobs],
             totals,
             fits,
@@ -198,7 +202,7 @@ class System:
         longest = int(np.diff(runs).max())
         smoother.smooth(
             *(x, weights, values, tilts, runs, anchors, scales, jobs),
-            _packed(models),
+            models.packed(),
             padded,
             np.array([one[:3] for one in wanted], np.int64).reshape(-1, 3),
             mixtures,
@@ -219,7 +223,7 @@ class System:
         count, x = self.design.n_series, self._rows()[0]
         runs, _, scales, jobs = self._runs(np.arange(count))
         sums, scratch = np.zeros((count, 2, LANES)), aligned_zeros(1, statespace.SCRATCH)[0]
-        statespace.correlation_sums(x, runs, scales, jobs, _packed(models), sums, scratch)
+        statespace.correlation_sums(x, runs, scales, jobs, models.packed(), sums, scratch)
         of_mean, of_square = 1 + sums.swapaxes(0, 1) / self.design.nobs[:, None]
         return np.maximum(of_mean, 1e-6), of_square
 
@@ -251,10 +255,6 @@ class System:
         scales[:, 0], scales[:, 1] = design.to_runs(self.steps), self.roughness
         jobs = np.column_stack([design.series[series], design.series[series + 1]])
         return design.runs.astype(np.int64), self.anchors, scales, jobs.astype(np.int64)
-
-
-def _packed(models: Models) -> Floats:
-    return np.ascontiguousarray(models.stack()).reshape(-1, 5 * LANES)
 
 
 @cached

@@ -22,7 +22,7 @@ from varaccessor.stats.model.regression import PartialRegression
 from varaccessor.stats.model.scale.scale import VarianceFunction
 from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.trends import TrendKind, trend_of
+from varaccessor.stats.model.trends import TrendKind
 from varaccessor.stats.model.variance import VariancePosterior
 from varaccessor.stats.repeated.design_effect import design_effect
 
@@ -48,9 +48,7 @@ class State:
     @classmethod
     def fit(cls, model: Model, whole: SeriesBlock) -> State:
         dropped = outlier_rows(model, whole)
-        used = fitted_rows(model, whole.design) & ~dropped
-        if not trend_of(model).is_per_member:  # an outlier may have left a row alone at its x
-            used[used] = fitted_rows(model, keep_rows(whole, used).design)
+        used = fitted_rows(model, whole.design, dropped)
         mean = SmoothedMean.fit(PartialRegression.choose(model, keep_rows(whole, used)))
         if model.breaks == "auto":
             mean = find_breaks(mean).applied_to(mean)

@@ -50,6 +50,8 @@ class TrendKind:
     """Whether the slope is a random walk, whose variance the search must find."""
     is_per_member = True
     has_slope = has_rate = True
+    common_parts: tuple[str, ...] = ("cycle", "covariates", "breaks")
+    """The parts of the mean beside the members' own trends."""
 
     def needs_of_x(self, call: str, model: Model) -> Precondition:
         message = f"Too few points: {call} needs at least 2 distinct x in one series."
@@ -58,9 +60,9 @@ class TrendKind:
     def further_needs(self, model: Model) -> list[Precondition]:
         return []
 
-    def fitted_rows(self, design: Design, spare: Floats) -> Bools:
+    def fitted_rows(self, design: Design, spare: Floats, kept: Bools) -> Bools:
         """Those that can leave a residual. Each run has ``spare`` beyond its lines and cycle."""
-        return design.to_rows(spare > 0)
+        return kept & design.to_rows(spare > 0)
 
     def residual_dof(self, design: Design, spare: Floats) -> Floats:
         return design.pool(spare)
@@ -164,7 +166,7 @@ class StatedTrend(TrendKind):
         return design.length(self.length)
 
     def log_det(self, problem: Problem, noise: NoiseCorrelation, series: Ints | slice) -> Floats:
-        """In Whittle's approximation, each frequency taken held the log of the spectrum there."""
+        """Whittle's approximation: Σ log spectrum, over the frequencies that the spline took."""
         taken = (problem.dof - problem.noise_dof)[series, None]
         return taken * np.log(self._spectrum(problem, noise, series)).mean(axis=0)
 
@@ -200,17 +202,18 @@ class SharedTrend(TrendKind):
 
     lines = 0
     is_per_member = has_rate = False
+    common_parts = (*TrendKind.common_parts, "trend")
 
     def needs_of_x(self, call: str, model: Model) -> Precondition:
         return Precondition(_has_shared_x, _ALONE, True, "trend")
 
-    def fitted_rows(self, design: Design, spare: Floats) -> Bools:
+    def fitted_rows(self, design: Design, spare: Floats, kept: Bools) -> Bools:
         is_shared, by_x = np.empty(design.x.size, bool), Segments(design.merged.ties)
-        is_shared[design.merged_rows] = by_x.repeat(by_x.sizes > 1)
-        return is_shared
+        is_shared[design.merged_rows] = by_x.repeat(by_x.sum(kept[design.merged_rows]) > 1)
+        return kept & is_shared
 
     def residual_dof(self, design: Design, spare: Floats) -> Floats:
-        return 1.0 * design.nobs - design.merged.distinct
+        return (design.nobs - design.merged.distinct).astype(float)
 
     def prefit(self, rows: Locations, system: System) -> SharedMean:
         design, by_x = system.design, Segments(system.design.merged.ties)
@@ -238,12 +241,12 @@ class SharedMean:
     counts: Ints
 
     def at(self, locations: Locations) -> Floats:
-        return self.interpolate(self.means, locations)
+        return self._between(self.means, locations)
 
     def kept_at(self, locations: Locations) -> Floats:
-        return 1 - self.interpolate(1 / self.counts, locations)
+        return 1 - self._between(1 / self.counts, locations)
 
-    def interpolate(self, values: Floats, locations: Locations) -> Floats:
+    def _between(self, values: Floats, locations: Locations) -> Floats:
         by_series = Segments(self.design.starts)
         return by_series.interpolate(self.design.x, values, locations.x, locations.series)
 

@@ -8,14 +8,13 @@ LINE_ROUGHNESS = 0.7
 MOST_LINE_PROBABILITY = 0.98
 """The most weight that the band ever gives to the line."""
 CURVE_DOF = 6.0
-"""Curves with fewer degrees of freedom than this are discounted: they may be hiding a feature."""
+"""A curve with b more degrees of freedom than a line has the prior (b / (b + this))³."""
 CALIBRATION = (0.91, 1.14)
 """The factor on the posterior's band, with very many rows and with none."""
-
 CALIBRATION_ROWS = 100.0
 """The rows, of normal noise, at which the factor is halfway between those two."""
 SKEW = 0.2
-"""How far the band moves up, for the long upper tail of a log variance's posterior."""
+"""A band of reach r moves up by this × r² / (5 + 2.5 r), since log variance is skewed upwards."""
 
 # Outliers
 
@@ -25,11 +24,10 @@ LIMIT_PER_KURTOSIS = 1.0
 """What each unit of excess kurtosis, among the other rows, adds to that limit."""
 LIMIT_PER_SKEWNESS = 3.0
 """What each unit of their squared skewness adds to it, on the side of the long tail."""
-
 HIGHEST_OUTLIER_LIMIT = 10.0
 """The limit under the heaviest tails."""
 LIMIT_ROWS = 1000
-"""Beyond this many rows, what a heavy tail adds to the limit grows with their logarithm."""
+"""With n rows, more than this, what a heavy tail adds is multiplied by (log n / log this)²."""
 CANDIDATE_LIMIT = 4.0
 """In robust local standard deviations, the error or difference that has a row examined."""
 SCALE_BIN_ROWS = 12
@@ -39,4 +37,4 @@ LONGEST_OUTLIER_RUN = 8
 MOST_OUTLIERS = 0.2
 """The largest share of a series that is dropped."""
 LEAST_SPREAD = 0.95
-"""Standardised residuals are scaled up where the trend would leave them less spread than this."""
+"""Standardized residuals whose root mean square is below this are scaled up to it."""

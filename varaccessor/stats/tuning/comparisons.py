@@ -1,7 +1,7 @@
 """The interval of a ratio of variances. ``python -m benchmarks.comparisons ratio`` judges them."""
 
 DISPUTED_SHARE = 0.2
-"""How much of the models' disagreement counts. Most of it is a bias that a ratio cancels."""
+"""The factor on the variance of log σ² among the models. A ratio cancels the rest, a bias."""
 
 SLOW_SHARE = 0.2
-"""How much of a variance's sampling error comes from swings that are too slow for the lags."""
+"""The share of a variance's sampling error that is put down to slow swings of correlated noise."""

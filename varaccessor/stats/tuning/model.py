@@ -7,22 +7,22 @@ MOST_PERSISTENCE = 0.97
 """The largest lag-one correlation of a short series' noise. Anything slower is trend."""
 
 LEAST_DOF = 1.2
-"""A smooth trend with fewer degrees of freedom than this, beyond its first, is discounted."""
+"""With d degrees of freedom beyond its first, a trend's prior is divided by 1 + (this/d)⁴."""
 
 USUAL_DOF = 20.0
-"""Up to this many, or a quarter of the rows, their prior is log-uniform."""
+"""The prior of d is log-uniform up to this, or up to a quarter of the rows."""
 
 DOF_COST = 0.2
-"""What each further one takes from the log prior."""
+"""Beyond that, the log prior falls by this × (d - USUAL_DOF)."""
 
 SMOOTH_NOISE_COST = 0.2
-"""What each one takes, times the square of the noise's smoothness."""
+"""It also falls by this × (d - 1) × the square of ``NoiseCorrelation.smoothness``."""
 
 HARMONIC_COST = 2.5
 """The fall in -2 log likelihood that each coefficient of a further harmonic must bring."""
 
 KURTOSIS_PRIOR_NOBS = 30.0
-"""The innovations' kurtosis is drawn towards the normal one, as if by this many more of them."""
+"""The excess kurtosis of n errors is shrunk by the factor n / (n + this)."""
 
 # Steps
 
@@ -41,7 +41,7 @@ VARIANCE_STEP_ODDS = 0.5
 # Warnings
 
 AMBIGUITY = 0.42
-"""The spread of log σ² over the ways to divide trend from noise, beyond which the call warns."""
+"""The standard deviation of log σ² over the drawn models, beyond which the call warns."""
 
 TOO_SLOW = 0.3
 """The correlation, at half the slowest time scale allowed, beyond which the call warns."""

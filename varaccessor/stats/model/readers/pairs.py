@@ -78,9 +78,7 @@ def ratio(
     for first in range(0, sd.shape[2] if sd.size else 0, step):
         pairs, cells = np.s_[..., first : first + step], slice(size * first, size * (first + step))
         residuals, shocks = (each[name][:, cells] for name in ("residual", "shock"))
-        fast[pairs], slow[pairs] = _square_correlations(
-            design, residuals, memory[pairs].max(axis=0)
-        )
+        fast[pairs], slow[pairs] = _coupling(design, residuals, memory[pairs].max(axis=0))
         tail_dof[pairs] = _tail_dof(design, shocks)
 
     disputed = tuning.DISPUTED_SHARE * disputed
@@ -108,7 +106,7 @@ def _scaled(log_ratio: Floats, factor: Floats) -> Floats:
     return 2 * np.arcsinh(factor * np.sinh(log_ratio / 2))
 
 
-def _square_correlations(design: Design, residuals: Floats, memory: Floats) -> Floats:
+def _coupling(design: Design, residuals: Floats, memory: Floats) -> Floats:
     """By series and pair: the correlation of the two mean squares, and that of their slow parts.
 
     a² - b² is (a - b)(a + b), so its autocorrelation is the product of those of the two factors.

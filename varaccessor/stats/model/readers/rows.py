@@ -9,13 +9,12 @@ from varaccessor.engine.sample import Points
 from varaccessor.engine.task import Results
 from varaccessor.kernels.statespace_smoother import RESIDUAL
 from varaccessor.stats.model.locations import rows_of
-from varaccessor.stats.model.mean import TERMS
 from varaccessor.stats.model.readers.predictions import forecast
 from varaccessor.stats.model.solver import LaneSum
 from varaccessor.stats.model.state import State
 from varaccessor.stats.tuning import bands as tuning
 
-PARTS = ("trend", *TERMS)
+PARTS = ("trend", "cycle", "covariates", "breaks")
 
 
 def detrended(state: State, _: Points) -> Results:
@@ -23,10 +22,10 @@ def detrended(state: State, _: Points) -> Results:
 
 
 def fitted(part: str | None, state: State, _: Points) -> Results:
-    if part in TERMS:
+    if part not in (None, "trend"):
         return {"fitted": _part(state, part)}
     mean = state.whole.y - _residuals(state)
-    return {"fitted": mean - sum(_part(state, other) for other in TERMS) if part else mean}
+    return {"fitted": mean - sum(_part(state, other) for other in PARTS[1:]) if part else mean}
 
 
 def outliers(state: State, _: Points) -> Results:

@@ -65,7 +65,7 @@ class TrendBand:
         wanted = [LaneSum(kind), mean.times_variance(own), LaneSum.variance(kind)]
         _, (centre, variance, across), totals = mean.smooth(wanted, unseen)
         sizes = totals[smoother.ABSORBED] * mean.variance
-        # The first lane's σ², raised by as much as the others are less sure of the trend.
+        # The coefficients' variances are the first lane's. This σ² scales them to the lanes' mean.
         usual = sizes.mean(axis=1) / totals[smoother.ABSORBED, :, 0]
         variance += across
         variance += mean.coefficient_variances([kind], unseen).unseen[0] * each(usual)
@@ -78,7 +78,7 @@ class TrendBand:
             centre -= each(then.values.mean(axis=1))
             variance += each(then.variance(usual)) - 2 * then.covariance(kind, unseen, usual) * size
         dof = 1 / (1 / mean.dof + np.log(sizes).var(axis=1) / 2)
-        # The t variate's tails hold the lanes' differences in size, so its scale is a typical one.
+        # A scale mixture of normals is near a t, whose squared scale is the geometric mean.
         typical = np.exp(np.log(sizes).mean(axis=1)) / sizes.mean(axis=1)
         multiple = critical(self.level, dof, length) * np.sqrt(typical)
         return centre, variance.clip(0, out=variance), each(multiple)
