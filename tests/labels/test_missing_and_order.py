@@ -28,6 +28,7 @@ from tests.labels.methods import (
     spread,
 )
 from varaccessor.labels.axis import Axis
+from varaccessor.labels.keys import Key
 from varaccessor.labels.layout import Layout
 
 SLOTS = [0, 7, 7, N]
@@ -180,7 +181,7 @@ keys = st.one_of(
 @given(keys, st.integers(1, 4), st.integers(0, 99))
 def test_the_sort_is_numpys_stable_one(x, count, seed):
     series = np.random.default_rng(seed).integers(0, count, x.size)
-    layout = Layout.arrange(Axis.read(x, None), series=series)
+    layout = Layout.arrange(Axis.read(x, None), by=Key.of(series, None))
     np.testing.assert_array_equal(layout.order, np.lexsort((x, series)))
 
 

@@ -14,8 +14,9 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.sites import Sites
 from varaccessor.kernels import ordering
 from varaccessor.labels import values
-from varaccessor.labels.clock import Clock, first_odd_date, read_clock
-from varaccessor.labels.quantities import units_of
+from varaccessor.labels.clock import Clock, first_odd_date, months_named, read_clock
+from varaccessor.labels.duration import time_unit
+from varaccessor.labels.quantities import check_same_units, stated_units, units_of
 
 MAX_TARGETS = 10_000_000
 MAX_CURVE_VALUES = 200_000_000
@@ -40,13 +41,16 @@ class Axis:
     clock: Clock | None = None
     sites: Sites | None = None
     """For a field: what ``raw`` numbers."""
-    time_unit: tuple[float, float] | None = None
-    """As for a ``Design``."""
+    units: str | None = None
+    calendar: Any = None
+    """These two are what plain numbers are stated to be in."""
+    months: Ints | None = None
+    """For labels such as "2006-07", the months that each stands for; its time is their start."""
 
     @classmethod
-    def read(cls, labels: Any, name: Hashable) -> Axis:
+    def read(cls, labels: Any, name: Hashable, units: Any = None, calendar: Any = None) -> Axis:
         if axis := cls.parse(labels, name):
-            return axis
+            return replace(axis, units=units or axis.units, calendar=calendar)
         index = as_index(labels)
         sample = first_odd_date(index) or values.sample_of(index)
         raise TypeError(
@@ -62,14 +66,17 @@ class Axis:
         index = index if present.all() else index[present]
         if isinstance(index, pd.CategoricalIndex):
             index, dtype = index.categories.take(index.codes), index.categories.dtype
+        units = units_of(index)
         if index.inferred_type == "interval":
             index = pd.IntervalIndex(index).mid
             dtype = index.dtype
-        elif units_of(index) is not None:
+        elif units is not None:
             index, dtype = pd.Index(values.as_numbers(index, name)), np.dtype(float)
         if not values.holds_numbers(index):
-            clock = read_clock(index)
-            return None if clock is None else cls(name, present, clock.ticks(), clock=clock)
+            if (clock := read_clock(index)) is None:
+                return None
+            months = months_named(index) if index.inferred_type == "period" else None
+            return cls(name, present, clock.ticks(), clock=clock, months=months)
         index = index.infer_objects() if index.dtype == object else index
         kind = index.dtype.kind
         if kind == "i" or (kind == "u" and (index.empty or index.max() < 2**63)):
@@ -78,13 +85,20 @@ class Axis:
         raw = np.add(values.as_numbers(index, name), 0.0, dtype=np.float64)
         if (missing := np.isnan(raw)).any():  # nullable floats can hold NaN beside NA
             present[present], raw = ~missing, raw[~missing]
-        return cls(name, present, raw, _rounding(dtype))
+        return cls(name, present, raw, _rounding(dtype), units=units)
 
     def tiled(self, copies: int) -> Axis:
         """The same labels for each of several members, end to end."""
         rows = np.tile(np.arange(self.raw.size), copies)
         clock = Clock(self.clock.times[rows]) if self.clock and copies else self.clock
-        return replace(self, present=np.tile(self.present, copies), raw=self.raw[rows], clock=clock)
+        present, months = np.tile(self.present, copies), self.months
+        months = None if months is None else months[rows]
+        return replace(self, present=present, raw=self.raw[rows], clock=clock, months=months)
+
+    @property
+    def time_unit(self) -> tuple[float, float] | None:
+        """As for a ``Design``."""
+        return None if self.units is None else time_unit(self.units, self.calendar)
 
     def numbers(self, rows: Ints) -> Ints:
         """The place in ``raw`` of some of the input's rows."""
@@ -112,7 +126,8 @@ class Axis:
 
     def read_targets(self, at: Any, argument: str = "at") -> tuple[pd.Index, Axis]:
         """The user's ``at`` as labels for the result, and as an axis comparable with this one."""
-        labels = as_index(as_points(at, argument))
+        check_same_units(f"The labels of {argument}=", stated_units(at), self.units, "those of x")
+        labels = given = as_index(as_points(at, argument))
         if self.clock is not None:
             labels = self.clock.adopt(labels, argument)
         targets = Axis.parse(labels, self.name)
@@ -122,14 +137,19 @@ class Axis:
                 f"{argument}= holds {held} such as {values.sample_of(labels)}, "
                 f"but x holds {self.kind}. Give {argument}= in the same form as x."
             )
+        if targets.clock is not None and targets.kind != "durations":
+            months = months_named(given)
+            targets = replace(targets, months=None if months is None else months[targets.present])
         return labels.rename(self.name), targets
 
-    def check_like(self, other: Axis, argument: str) -> None:
+    def check_like(self, other: Axis, argument: str, whose: str) -> None:
         if not self._is_like(other):
             raise TypeError(
-                f"The x of {argument}= holds {other.kind} such as {other.labels[0]}, but the fit's "
+                f"The x of {argument}= holds {other.kind} such as {other.labels[0]}, but {whose} "
                 f"holds {self.kind} such as {self.labels[0]}. Label the two in the same way."
             )
+        if self.clock is None:
+            check_same_units(f"The x labels of {argument}=", other.units, self.units)
 
     def _is_like(self, other: Axis) -> bool:
         return not (other.raw.size and self.raw.size) or other.kind == self.kind
@@ -160,11 +180,19 @@ def as_index(labels: Any) -> pd.Index:
         labels = labels.astype(np.float64 if dtype.kind == "f" else dtype.newbyteorder("="))
     elif isinstance(dtype, pd.SparseDtype):
         labels = labels.astype(dtype.subtype)
+    elif is_arrow_dictionary(dtype):
+        arrow = pd.Series(labels).array.__arrow_array__()
+        return pd.CategoricalIndex(arrow.to_pandas(), name=getattr(labels, "name", None))
     if isinstance(labels, pd.Index):
         return labels
     # An explicit dtype keeps pandas from guessing at objects, which its versions do differently.
     exact = object if dtype is not None and labels.dtype == object else None
     return pd.Index(labels, dtype=exact, copy=False, tupleize_cols=False)
+
+
+def is_arrow_dictionary(dtype: Any) -> bool:
+    """Arrow's categories."""
+    return hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type")
 
 
 def check_size(points: int, series: int) -> None:

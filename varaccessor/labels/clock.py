@@ -18,6 +18,7 @@ from varaccessor.kernels import ordering
 SECONDS_PER_DAY = 86_400
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _DAYS_PER_YEAR = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
+_MONTHS_OF_PERIOD = {"M": 1, "Q": 3, "Y": 12}
 # February, less the hour of a clock change or the shift of a stamp within its day.
 SHORTEST_MONTH = 27.0
 _ISO_DATE = r"\d{4}-\d{2}(-\d{2}([T ]\d.*)?)?"
@@ -131,9 +132,14 @@ class Clock:
         _, passed, length = self.dates().T
         return passed / length
 
+    @property
+    def is_at_midnight(self) -> bool:
+        return not (self.dates()[:, 1] % 1).any()
+
     def in_zone_of(self, other: Clock) -> Clock:
-        zone = getattr(other.times, "tz", None)
-        return self if zone is None or self is other else Clock(self.times.tz_convert(zone))
+        """The same instants by the other's local clock, if both have one."""
+        own, zone = (getattr(clock.times, "tz", None) for clock in (self, other))
+        return self if None in (own, zone) or self is other else Clock(self.times.tz_convert(zone))
 
     def period_of(self, label: Any) -> tuple[Any, Any] | None:
         """Where a partial date such as "1990" begins, and the next; None for any other label."""
@@ -216,6 +222,18 @@ def read_clock(labels: pd.Index) -> Clock | None:
             return _read_iso(labels)
     except (ValueError, TypeError):
         return None
+    return None
+
+
+def months_named(labels: pd.Index) -> Ints | None:
+    """How many months each label stands for: 1 for "2006-07", 12 for "2006", 0 for an instant."""
+    if isinstance(labels, pd.PeriodIndex):
+        months = _MONTHS_OF_PERIOD.get(labels.freqstr.lstrip("0123456789")[0], 0) * labels.freq.n
+        return np.full(len(labels), months) if months else None
+    if labels.inferred_type == "period":
+        return months_named(pd.PeriodIndex(labels))
+    if labels.inferred_type == "string":
+        return labels.str.len().map({4: 12, 7: 1}).fillna(0).to_numpy(np.int64)
     return None
 
 

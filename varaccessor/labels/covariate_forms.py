@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, KeysView, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from varaccessor.labels.keys import is_name
+from varaccessor.labels.quantities import is_pint
 
 MOST_COLUMNS = 200
 
@@ -20,15 +20,11 @@ _FORMS = (
 )
 
 
-@dataclass(frozen=True)
-class Named:
-    """A column, level, variable or coordinate of the data itself."""
-
-    name: Hashable
-
-
 Item = tuple[Hashable, Any]
-"""One covariate as it was given, beside its name, which may be None."""
+"""One covariate as it was given, beside its name, which may be None.
+
+It is itself a name if it is a column, level, variable or coordinate of the data.
+"""
 
 
 def unpack(given: Any, size: int, is_known: Callable[[Hashable], bool]) -> list[Item]:
@@ -40,7 +36,7 @@ def unpack(given: Any, size: int, is_known: Callable[[Hashable], bool]) -> list[
     elif isinstance(given, pd.Series | xr.DataArray):
         items = [(given.name, given)]
     elif is_name(given) and (is_known(given) or not isinstance(given, tuple)):
-        items = [(given, Named(given))]
+        items = [(given, given)]
     elif isinstance(given, list | tuple | KeysView | range | pd.Index) or _holds_names(given):
         items = _from_list(given, size, is_known)
     elif hasattr(given, "shape"):
@@ -50,6 +46,11 @@ def unpack(given: Any, size: int, is_known: Callable[[Hashable], bool]) -> list[
     if len(items) > MOST_COLUMNS:
         raise too_many(len(items), "")
     return items
+
+
+def is_own(given: Any) -> bool:
+    """Whether an item names a part of the data, where others hold values."""
+    return isinstance(given, np.generic) or not hasattr(given, "shape")
 
 
 def with_names(items: list[Item]) -> list[tuple[str, Any]]:
@@ -83,8 +84,10 @@ def _holds_names(given: Any) -> bool:
 def _as_item(given: Any, is_known: Callable[[Hashable], bool]) -> Any:
     """A value of a mapping, or an entry of a list."""
     if isinstance(given, str) and is_known(given):
-        return Named(given)
-    if hasattr(given, "shape"):
+        return given
+    if is_pint(given):  # even one number keeps its units
+        return type(given)(np.asarray(given.magnitude), given.units)
+    if hasattr(given, "shape") and not isinstance(given, np.generic):
         return given
     if not pd.api.types.is_list_like(given):
         return np.array(given)

@@ -3,35 +3,41 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from varaccessor._typing import Ints
+from varaccessor._typing import Floats, Ints
+from varaccessor.checks import undecoded
+from varaccessor.checks.covariates import doubts_about
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import Report
+from varaccessor.engine.tables import Tables
 from varaccessor.labels import values
-from varaccessor.labels.axis import as_index
+from varaccessor.labels.axis import as_index, is_arrow_dictionary
 from varaccessor.labels.covariate_forms import (
     MOST_COLUMNS,
     Item,
-    Named,
     default_name,
+    is_own,
     too_many,
     unpack,
     with_names,
 )
-from varaccessor.labels.layout import factorize
-from varaccessor.labels.matching import seen
+from varaccessor.labels.keys import factorize
+from varaccessor.labels.matching import seen, taken
 from varaccessor.labels.missing import Missing
-from varaccessor.labels.suspect_covariates import doubts_about
+from varaccessor.labels.quantities import check_same_units, stated_units
 
 _CATEGORY_KINDS = ("string", "bytes", "boolean", "categorical", "mixed")
+
+Sizes = Mapping[Hashable, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,41 +48,24 @@ class Covariate:
     values: xr.Variable
     levels: pd.Index | None = None
     """If the values are positions among categories."""
+    units: str | None = None
 
     @classmethod
     def read(cls, name: str, given: Any, dims: Sequence[Hashable]) -> Covariate:
         """From a Series, Index, DataFrame, DataArray or array, in the order in which it comes."""
-        attrs = getattr(given, "attrs", {})
-        if warning := values.packed(attrs, name):
+        if warning := undecoded.packed(getattr(given, "attrs", {}), name):
             raise ValueError(f"The covariate {warning.text}")
+        missing = Missing.declared_by(given) if hasattr(given, "attrs") else None
         if getattr(given, "chunks", None) is not None:
-            return cls._lazy(name, given, dims)
-        numbers, levels = _encode(name, _flat(given), _missing(given))
-        return cls(name, xr.Variable(dims, numbers.reshape(np.shape(given))), levels)
+            numbers, levels = _encode_lazily(name, given, missing)
+        else:
+            numbers, levels = _encode(name, _flat(given), missing)
+            numbers = numbers.reshape(np.shape(given))
+        return cls(name, xr.Variable(dims, numbers), levels, stated_units(given))
 
-    @classmethod
-    def _lazy(cls, name: str, given: Any, dims: Sequence[Hashable]) -> Covariate:
-        if given.dtype.kind not in "iufb":
-            raise TypeError(
-                f"The covariate {name!r} is chunked and holds {given.dtype} values, whose "
-                "categories cannot be known without computing it. Call .compute() on it first."
-            )
-        data = values.magnitude(given.data if isinstance(given, xr.DataArray) else given)
-        levels = pd.Index([False, True]) if given.dtype.kind == "b" else None
-        data = data if levels is None else data.astype(np.uint8)
-        floats = lazy_floats(data, name, _missing(given))
-        return cls(name, xr.Variable(dims, floats), levels)
-
-    def taken(self, dim: Hashable, positions: Ints, new_dim: Hashable = None) -> Covariate:
-        """At these positions along a dimension, which may be renamed; missing at -1."""
-        new_dim = dim if new_dim is None else new_dim
-        if new_dim == dim and np.array_equal(positions, np.arange(self.values.sizes[dim])):
-            return self
-        picked = self.values.isel({dim: positions.clip(min=0)})
-        picked = xr.Variable([new_dim if one == dim else one for one in picked.dims], picked.data)
-        if (positions < 0).any():
-            picked = picked.where(xr.Variable((new_dim,), positions >= 0))
-        return replace(self, values=picked)
+    def at(self, places: Mapping[Any, Ints]) -> Covariate:
+        """At these places along the dimensions that it has; missing at -1."""
+        return replace(self, values=taken(self.values, places))
 
     def with_observed_levels(self) -> Covariate:
         if self.levels is None or self.values.chunks is not None:
@@ -89,8 +78,10 @@ class Covariate:
         numbers[observed] = np.arange(observed.size)
         return self._recoded(numbers, self.levels[observed])
 
-    def with_levels(self, levels: pd.Index | None) -> Covariate:
-        """Coded as a fit coded it."""
+    def coded_as(self, fitted: Covariate) -> Covariate:
+        """With the categories of a fit's, and in its units."""
+        subject, levels = f"The values of the covariate {self.name!r}", fitted.levels
+        check_same_units(subject, self.units, fitted.units, "the fitted ones")
         if levels is None and self.levels is None:
             return self
         if levels is None:
@@ -191,9 +182,38 @@ class Covariates:
     def map(self, change: Callable[[Covariate], Covariate]) -> Covariates:
         return replace(self, each=tuple(map(change, self.each)))
 
+    def at(self, places: Mapping[Any, Ints]) -> Covariates:
+        return self.map(lambda one: one.at(places))
+
     @property
     def is_lazy(self) -> bool:
         return any(one.values.chunks is not None for one in self.each)
+
+    def check_dims(self, dims: Collection[Hashable], name: Hashable) -> None:
+        """``dims`` are those of the variable ``name``."""
+        for one in self.each:
+            if lacking := [dim for dim in one.values.dims if dim not in dims]:
+                raise ValueError(
+                    f"The covariate {one.name!r} has the dimension {lacking[0]!r}, which {name!r} "
+                    "lacks. Pick the variables that have it with value=."
+                )
+
+    def tables(self, sizes: Sizes, rows: Ints | None, size: int, dates: Floats | None) -> Tables:
+        """For ``size`` of the rows that ``sizes`` span; None stands for all of them, in order."""
+        shape, columns = tuple(sizes.values()), self.columns()
+        table = np.zeros((size, len(columns)))
+        rows = None if rows is None or not columns else rows % max(prod(shape), 1)
+        awaited = tuple(i for i, one in enumerate(columns) if _is_awaited(one, sizes))
+        for i, column in enumerate(columns):
+            if i not in awaited:
+                flat = column.set_dims(sizes).transpose(*sizes).data.reshape(-1)
+                table[:, i] = flat if rows is None else flat[rows]
+        return Tables(table, dates, awaited, shape, rows if awaited else None)
+
+    def awaited(self, cells: Sizes, rows: Sizes) -> tuple[Any, ...]:
+        """The columns that ``tables`` leaves to each block of cells, with every dimension."""
+        own = (one for one in self.each if _is_awaited(one.values, rows))
+        return tuple(column.set_dims((*cells, *rows)).data for o in own for column in o.columns())
 
     def read_alike(self, given: Any, aligner: Aligner, analysed: Sequence[Hashable]) -> Covariates:
         """These covariates at new rows, with the same columns.
@@ -204,7 +224,7 @@ class Covariates:
         own = [name for name in own if aligner.is_known(name)]
         items = self._pick(unpack(given, aligner.size, aligner.is_known), own)
         pairs = zip(items, self.each, strict=True)
-        found = tuple(aligner.read(*item).with_levels(fitted.levels) for item, fitted in pairs)
+        found = tuple(aligner.read(*item).coded_as(fitted) for item, fitted in pairs)
         return Covariates(found, (*_taken(items, aligner), *own))
 
     def _pick(self, items: list[Item], held: list[Hashable]) -> list[tuple[str, Any]]:
@@ -215,7 +235,7 @@ class Covariates:
         is_anonymous = not given or names == [default_name(i) for i in range(len(names))]
         if is_anonymous and len(items) == len(names) and not given.keys() >= {*names}:
             return [(name, item) for name, (_, item) in zip(names, items, strict=True)]
-        own = {str(name): Named(name) for name in held}
+        own = {str(name): name for name in held}
         lacking = [name for name in names if name not in own | given]
         if lacking or (items and not given.keys() & {*names}):
             raise ValueError(
@@ -226,28 +246,20 @@ class Covariates:
 
 
 def _taken(items: list[tuple[str, Any]], aligner: Aligner) -> tuple[Hashable, ...]:
-    names = (one.name if isinstance(one, Named) else aligner.namesake(one) for _, one in items)
+    names = (one if is_own(one) else aligner.namesake(one) for _, one in items)
     return tuple(name for name in names if name is not None)
 
 
-def lazy_floats(data: Any, name: Hashable, missing: Missing | None) -> Any:
-    """A dask array as float64, with NaN for what is missing."""
-    return data.map_blocks(_floats, name, missing, meta=np.empty((0,) * data.ndim))
-
-
-def _floats(block: Any, name: Hashable, missing: Missing | None) -> np.ndarray:
-    return values.array_as_numbers(block, name, missing).astype(float)
-
-
-def _missing(given: Any) -> Missing | None:
-    return Missing.declared_by(given) if hasattr(given, "attrs") else None
+def _is_awaited(column: xr.Variable, rows: Sizes) -> bool:
+    """Whether it is lazy, or differs between cells."""
+    return column.chunks is not None or not {*column.dims} <= rows.keys()
 
 
 def _flat(given: Any) -> values.Column:
     if isinstance(given, pd.Series | pd.Index):
         return given.to_flat_index() if isinstance(given, pd.Index) else given
     if isinstance(given, pd.DataFrame):
-        return pd.Series(given.to_numpy().ravel())
+        return _flat_frame(given)
     if isinstance(given, xr.DataArray):
         given = given.to_numpy() if isinstance(given.dtype, np.dtype) else given.to_pandas().array
     if isinstance(given, pd.api.extensions.ExtensionArray):
@@ -259,12 +271,37 @@ def _flat(given: Any) -> values.Column:
     return as_index(np.ravel(given))
 
 
+def _flat_frame(frame: pd.DataFrame) -> pd.Series:
+    """Row by row. Columns that are all categories stay so, with the categories of any."""
+    columns = [as_index(column) for _, column in frame.items()]
+    if not columns or not all(isinstance(one, pd.CategoricalIndex) for one in columns):
+        return pd.Series(frame.to_numpy().ravel())
+    levels = columns[0].categories.append([one.categories for one in columns[1:]]).unique()
+    if any(not one.categories.equals(levels) for one in columns):
+        levels = factorize(levels)[1]
+    codes = np.column_stack([one.set_categories(levels).codes for one in columns])
+    return pd.Series(pd.Categorical.from_codes(codes.ravel(), levels))
+
+
+def _encode_lazily(name: str, given: Any, missing: Missing | None) -> tuple[Any, pd.Index | None]:
+    if given.dtype.kind not in "iufb":
+        raise TypeError(
+            f"The covariate {name!r} is chunked and holds {given.dtype} values, whose "
+            "categories cannot be known without computing it. Call .compute() on it first."
+        )
+    data = values.magnitude(given.data if isinstance(given, xr.DataArray) else given)
+    if given.dtype.kind == "b":
+        return values.lazy_floats(data.astype(np.uint8), name, missing), pd.Index([False, True])
+    return values.lazy_floats(data, name, missing), None
+
+
 def _encode(
     name: str, column: values.Column, missing: Missing | None
 ) -> tuple[np.ndarray, pd.Index | None]:
     """Fresh floats, and the categories that they number, if any."""
+    column = as_index(column) if is_arrow_dictionary(column.dtype) else column
     if values.holds_numbers(column):
-        return _floats(values.as_numbers(column, name), name, missing), None
+        return values.as_floats(values.as_numbers(column, name), name, missing), None
     is_category = isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "b"
     if not is_category:
         if column.dtype.kind in "mM":

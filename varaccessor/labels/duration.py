@@ -16,7 +16,7 @@ _MONTHS = {
     r"B?[YA][SE]?|y|(?i:yrs?|years?)": 12.0,
     r"B?HY[SE]": 6.0,
     r"B?Q[SE]?|(?i:quarters?)": 3.0,
-    r"B?M[SE]?|(?i:mo|mons?|months?)": 1.0,
+    r"(C?B)?M[SE]?|(?i:mo|mons?|months?)": 1.0,
     r"SM[SE]?": 0.5,
 }
 _SECONDS = {
@@ -38,7 +38,7 @@ _CALENDAR_YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "julian"
 _CALENDAR_YEARS |= {"all_leap": 366.0, "366_day": 366.0}
 _BUSINESS_UNITS = {"B", "C", "bh", "BH", "cbh", "CBH"}
 _BUSINESS_OFFSETS = pd.offsets.BusinessDay | pd.offsets.BusinessHour
-_TERM = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([A-Za-zµ]+)(?:-[A-Z]{3})?[\s,]*")
+_TERM = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*([A-Za-zµ]+)(?:-[A-Z]{3}|(?<=SM[SE])-\d+)?[\s,]*")
 _LIKE_A_DURATION = re.compile(r"\s*([-+]?[\d.]+\s*[a-zA-Zµ]|P\d|PT)")
 
 

@@ -10,9 +10,7 @@ import numpy as np
 import pandas as pd
 
 from varaccessor._typing import Bools, Ints
-from varaccessor.engine.finding import Advice, Finding
-from varaccessor.engine.report import Report
-from varaccessor.labels.layout import factorize
+from varaccessor.labels.axis import as_index
 
 _MOST_NAMES = 5
 
@@ -32,6 +30,38 @@ class Key:
     def of(cls, labels: Any, name: Hashable, source: Hashable = None) -> Key:
         codes, observed = factorize(labels)
         return cls(codes, observed.to_flat_index().rename(name), source)
+
+    @classmethod
+    def of_members(cls, labels: Any) -> Key:
+        """Each position is a member of its own, even where labels repeat."""
+        codes, _ = factorize(labels)
+        order = np.argsort(codes, kind="stable")
+        return cls(np.where(codes < 0, -1, np.argsort(order)), as_index(labels).take(order))
+
+    def spread(self, codes: Ints) -> Key:
+        """The same labels, for other rows."""
+        return Key(codes, self.labels)
+
+
+def factorize(labels: Any) -> tuple[Ints, pd.Index]:
+    """Codes in the sorted order of the observed labels, -1 for a missing one; and those labels."""
+    index = as_index(labels)
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind == "i" and len(index):
+        numbers = index.to_numpy(np.int64)
+        lowest, highest = int(numbers.min()), int(numbers.max())
+        if highest - lowest < numbers.size:  # a table is quicker than hashing
+            numbers = numbers - lowest if lowest else numbers
+            seen = np.zeros(highest - lowest + 1, bool)
+            seen[numbers] = True
+            observed = pd.Index(np.flatnonzero(seen) + lowest, dtype=index.dtype)
+            return numbers if seen.all() else (np.cumsum(seen) - 1)[numbers], observed
+    try:
+        codes, observed = index.factorize(sort=True)
+    except TypeError:
+        codes, observed = index.factorize()
+    if isinstance(observed, pd.CategoricalIndex):
+        observed = observed.remove_unused_categories()
+    return codes.astype(np.int64, copy=False), observed.infer_objects()
 
 
 def as_keys(given: Any, sizes: Collection[int], is_known: Callable[[Any], bool]) -> list[Any]:
@@ -75,12 +105,12 @@ def row_labels(argument: str, given: Any, size: int) -> Any:
     return given
 
 
-def combine(keys: Sequence[Key], rows: Bools | None = None) -> tuple[Ints, pd.Index]:
-    """Each row's code among the sorted combinations of labels that some of ``rows`` carries."""
+def combine(keys: Sequence[Key], rows: Bools | None = None) -> Key:
+    """One key, of the sorted combinations of labels that some of ``rows`` carries."""
     complete = np.logical_and.reduce([key.codes >= 0 for key in keys])
     complete = complete if rows is None else complete & rows
     if len(keys) == 1 and complete.all():
-        return keys[0].codes, keys[0].labels
+        return keys[0]
     codes = np.full(complete.size, -1)
     combined = np.zeros(complete.sum(), np.int64)
     for key in keys:
@@ -89,7 +119,7 @@ def combine(keys: Sequence[Key], rows: Bools | None = None) -> tuple[Ints, pd.In
     example = np.empty(combined.max(initial=-1) + 1, np.int64)
     example[combined] = np.flatnonzero(complete)
     labels = [key.labels.take(key.codes[example]) for key in keys]
-    return codes, labels[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(labels)
+    return Key(codes, labels[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(labels))
 
 
 def check_roles(
@@ -113,10 +143,3 @@ def are_date_parts(levels: Sequence[pd.Index]) -> bool:
     year, *parts = levels
     is_anonymous = len(names) == 1 and year.min() > 1500 and year.max() < 2500
     return is_anonymous and all(part.min() >= 0 and part.max() <= 366 for part in parts)
-
-
-def report_unlabelled(argument: str, codes: Sequence[Ints], report: Report) -> None:
-    if any(one.size and one.max() < 0 for one in codes):
-        text = f"No row has a label in {argument}=, so every row is left out."
-        advice = Advice(f"Fill in the labels, or leave out {argument}=.", ((argument, None),))
-        report.fail(Finding("no_labels", text), advice=advice)

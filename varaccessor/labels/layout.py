@@ -6,42 +6,14 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from varaccessor._lazy import cached_property
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import DAYS_PER_YEAR, LONG, Design, boundaries, offsets
 from varaccessor.kernels import ordering
-from varaccessor.labels.axis import Axis, as_index
+from varaccessor.labels.axis import Axis
 from varaccessor.labels.clock import SHORTEST_MONTH
-
-
-def factorize(labels: Any) -> tuple[Ints, pd.Index]:
-    """Codes in the sorted order of the observed labels, -1 for a missing one; and those labels."""
-    index = as_index(labels)
-    if isinstance(index.dtype, np.dtype) and index.dtype.kind == "i" and len(index):
-        numbers = index.to_numpy(np.int64)
-        lowest, highest = int(numbers.min()), int(numbers.max())
-        if highest - lowest < numbers.size:  # a table is quicker than hashing
-            numbers = numbers - lowest if lowest else numbers
-            seen = np.zeros(highest - lowest + 1, bool)
-            seen[numbers] = True
-            observed = pd.Index(np.flatnonzero(seen) + lowest, dtype=index.dtype)
-            return numbers if seen.all() else (np.cumsum(seen) - 1)[numbers], observed
-    try:
-        codes, observed = index.factorize(sort=True)
-    except TypeError:
-        codes, observed = index.factorize()
-    if isinstance(observed, pd.CategoricalIndex):
-        observed = observed.remove_unused_categories()
-    return codes.astype(np.int64, copy=False), observed.infer_objects()
-
-
-def rank_members(labels: Any) -> tuple[Ints, pd.Index]:
-    """Each position is a member of its own: its rank by label, or -1; and the labels by rank."""
-    codes, _ = factorize(labels)
-    order = np.argsort(codes, kind="stable")
-    return np.where(codes < 0, -1, np.argsort(order)), as_index(labels).take(order)
+from varaccessor.labels.keys import Key
 
 
 @dataclass(frozen=True)
@@ -54,24 +26,22 @@ class Layout:
     """``order``; None for a long series that has all its rows, and in order."""
     codes: Ints
     """The ``by`` code of each series."""
-    row_codes: Ints | None = None
-    """That of each of the input's rows, or -1."""
-    row_members: Ints | None = None
-    member_labels: pd.Index | None = None
-    """By code."""
+    by: Key | None = None
+    group: Key | None = None
+    """These two label the input's rows."""
 
     @classmethod
     def arrange(
         cls,
         axis: Axis,
         *,
-        members: Ints | None = None,
-        member_labels: pd.Index | None = None,
-        series: Ints | None = None,
+        group: Key | None = None,
+        by: Key | None = None,
         usable: Bools | None = None,
     ) -> Layout:
         """Sort stably by series, member and x, leaving out rows that lack any of them."""
-        complete, keys = axis.present.all(), (series, members, member_labels)
+        members, series = (None if key is None else key.codes for key in (group, by))
+        complete = axis.present.all()
         if not complete:
             members = None if members is None else members[axis.present]
             series = None if series is None else series[axis.present]
@@ -100,7 +70,7 @@ class Layout:
         design = Design(x, runs, np.searchsorted(runs, starts), grouped, days_per_unit, year)
         design = replace(design, sites=axis.sites, time_unit=axis.time_unit, member_codes=codes)
         rows = rows if complete else np.flatnonzero(axis.present)[rows]
-        return cls(axis, design, rows, observed, *keys)
+        return cls(axis, design, rows, observed, by, group)
 
     @classmethod
     def _as_it_is(cls, axis: Axis) -> Layout:
@@ -144,6 +114,11 @@ class Layout:
         merge = self.design.merge_order
         return self.order if merge is None else self.order[merge]
 
+    @property
+    def n_labels(self) -> int:
+        """The ``by`` labels, counting those without a value; 1 without ``by``."""
+        return 1 if self.by is None else len(self.by.labels)
+
     def series_of(self, codes: Ints) -> Ints:
         """The series that has each ``by`` code; -1 if none has."""
         return _places(self.codes, codes)
@@ -151,8 +126,8 @@ class Layout:
     @property
     def run_members(self) -> Ints:
         """The member's code of each run."""
-        assert self.row_members is not None
-        return self.row_members[self.order[self.design.runs[:-1]]]
+        assert self.group is not None
+        return self.group.codes[self.order[self.design.runs[:-1]]]
 
     def runs_of(self, series: Ints, members: Ints) -> Ints:
         """The run of each series and member's code; -1 if the series lacks that member."""

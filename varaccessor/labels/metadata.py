@@ -4,8 +4,7 @@ import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
-
+from varaccessor.engine.design import DAYS_PER_YEAR, Duration
 from varaccessor.engine.task import Field
 from varaccessor.labels.quantities import QuantityUnits, units_of
 
@@ -21,6 +20,8 @@ _SINCE = re.compile(r"\s*(\w+)\s+since\s", re.IGNORECASE)
 _TIME_PLURAL = re.compile(r"((nano|micro|milli)?second|minute|hour|day|month|year)s", re.IGNORECASE)
 _WORDS = {"per", "deg", "of"}
 _LONGEST_SYMBOL = 6
+_PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
+_PRODUCT = re.compile(r"[^\W\d]+(-?\d+)?( [^\W\d]+(-?\d+)?)*")
 
 
 def of_differences(units: str) -> str:
@@ -54,7 +55,11 @@ def squared(units: str) -> str:
 
 
 def attributes(
-    field: Field, name: Hashable, source: Mapping[Any, Any], x_units: str | None
+    field: Field,
+    name: Hashable,
+    source: Mapping[Any, Any],
+    x_units: str | None,
+    per: float | Duration | None,
 ) -> dict[str, Any]:
     """A result's attributes, built afresh: the input's others describe the input."""
     subject = source.get("long_name", name)
@@ -64,9 +69,11 @@ def attributes(
     )
     if units is not None:
         attrs["units"] = _units(field, units)
+        if field.units == "rate":
+            attrs["units"] = _divided(attrs["units"].strip() or "1", *_step(per, x_units))
     if field.units == "level":
         attrs |= {key: source[key] for key in ("units_metadata", "calendar") if key in source}
-    if field.units in ("y", "y2") and _TEMPERATURE.search(str(units)):
+    if field.units in ("y", "y2", "rate") and _TEMPERATURE.search(str(units)):
         attrs["units_metadata"] = "temperature: difference"
     return attrs
 
@@ -75,6 +82,29 @@ def _units(field: Field, units: Any) -> str:
     if field.units == "y2":
         return squared(units)
     return str(units) if field.units == "level" else of_differences(str(units))
+
+
+def _step(per: float | Duration | None, x_units: str | None) -> tuple[float, str]:
+    """A count, and a unit that is "" if x has none."""
+    if not isinstance(per, Duration):
+        unit = str(x_units or "").strip()
+        return 1.0 if per is None else float(per), "" if unit == "1" else unit
+    if not per.days:
+        return (per.months, "month") if per.months % 12 else (per.months / 12, "year")
+    days = per.days + per.months * DAYS_PER_YEAR / 12
+    counts = ((round(days * count, 12), unit) for unit, count in _PER_DAY.items())
+    return next(
+        (one for one in counts if one[0] and one[0].is_integer()), (days * 86_400, "second")
+    )
+
+
+def _divided(units: str, count: float, unit: str) -> str:
+    above = units if _PRODUCT.fullmatch(units) else f"({units})"
+    if count != 1:
+        return f"{above}/({f'{count:.12g} {unit}'.strip()})"
+    if not unit:
+        return units
+    return f"{above}/{unit}" if unit.isalpha() else f"{above}/({unit})"
 
 
 def of_distances(units: Any) -> str | None:
@@ -104,8 +134,8 @@ def product(one: str | None, other: str | None) -> str | None:
     return squared(one) if one == other else f"({of_differences(one)}) ({of_differences(other)})"
 
 
-def setting(field: Field, value: float) -> Any:
+def setting(field: Field, value: Any) -> Any:
     """One choice, in the form in which it can be passed back as an option."""
     if field.labels:
-        return field.decode(np.array(value)).item()
+        return str(value)
     return int(value) if field.units != "x" and float(value).is_integer() else float(value)

@@ -11,19 +11,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from varaccessor._typing import Bools
-from varaccessor.engine.finding import Finding
+from varaccessor.checks import undecoded
 from varaccessor.engine.report import Report
 
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value")
 _PACKING = {"scale_factor": 1.0, "add_offset": 0.0}
-_MOST_CODES, _LOOKED_AT = 10, 1000
-_MATERIAL_SHARE = 0.02
-_STALE = (
-    "Many different values lie outside the valid range that attrs declare, {:g} to {:g}, and are "
-    "left out. If that range describes the data before a conversion, delete valid_range, "
-    "valid_min and valid_max from attrs."
-)
 
 
 @dataclass(frozen=True)
@@ -46,26 +38,9 @@ class Missing:
         if np.isinf(self.low) and np.isinf(self.high):
             return values
         outside = (values < _as_held(self.low, values)) | (values > _as_held(self.high, values))
-        if not outside.any():
-            return values
-        # Arithmetic keeps attrs, so a range may be out of date. Then real values fall outside.
-        if (strays := _stray_share(values, outside)) > 0.5:
-            return values
-        if strays > _MATERIAL_SHARE:
-            own = report or Report()
-            own.note(Finding("valid_range", _STALE.format(self.low, self.high)))
-            if report is None:
-                own.warn()
-        return np.where(outside, np.nan, values)
-
-
-def _stray_share(values: NDArray[Any], outside: Bools) -> float:
-    """Of the values other than codes, the share that lies outside. Codes are few and common."""
-    beyond = values[outside]
-    counts = np.sort(np.unique(beyond[:: beyond.size // _LOOKED_AT + 1], return_counts=True)[1])
-    strays = beyond.size * counts[:-_MOST_CODES].sum() / counts.sum()
-    inside = np.count_nonzero(values == values) - beyond.size
-    return strays / max(strays + inside, 1)
+        if outside.any() and undecoded.range_applies(values, outside, self.low, self.high, report):
+            return np.where(outside, np.nan, values)
+        return values
 
 
 def _as_held(number: float, values: NDArray[Any]) -> Any:

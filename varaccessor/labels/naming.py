@@ -24,6 +24,14 @@ class SeriesNames:
     cells: tuple[pd.Index, ...]
     """The labels along each axis of the cells."""
     variable: Hashable = None
+    shift_dim: Hashable = None
+    """What the user's own ``shift`` must name; None in pandas."""
+
+    @classmethod
+    def of(cls, layout: Layout, cells: tuple[pd.Index, ...], *others: Hashable) -> SeriesNames:
+        return cls(
+            None if layout.by is None else layout.by.labels.take(layout.codes), cells, *others
+        )
 
     def __call__(self, series: int, cell: int) -> str:
         parts = [] if self.variable is None else [label_text(self.variable)]
@@ -32,7 +40,7 @@ class SeriesNames:
         positions = np.unravel_index(cell, [len(axis) for axis in self.cells])
         for axis, position in zip(self.cells, positions, strict=True):
             parts += _parts(axis, int(position))
-        return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
+        return _joined(parts)
 
     def __dask_tokenize__(self) -> tuple[Any, ...]:
         return self.by, self.cells, self.variable
@@ -43,7 +51,7 @@ class RowLabels(RowNames):
 
     def __init__(self, layout: Layout, dim: Hashable = None) -> None:
         self._layout = layout if layout.design.has_ties else None
-        self._members = layout.member_labels
+        self._members = None if layout.group is None else layout.group.labels
         self.shift_axis = "" if dim is None else f"{dim}="
 
     def label(self, row: int) -> str:
@@ -56,8 +64,7 @@ class RowLabels(RowNames):
     def member(self, code: int) -> str:
         if self._members is None:
             return super().member(code)
-        parts = _parts(self._members, code)
-        return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
+        return _joined(_parts(self._members, code))
 
     def __dask_tokenize__(self) -> tuple[Any, ...]:
         return self.shift_axis, self._members
@@ -81,6 +88,10 @@ def _parts(index: pd.Index, position: int) -> list[str]:
         label_text(label) if name is None else f"{name}={label_text(label)}"
         for name, label in zip(index.names, labels, strict=True)
     ]
+
+
+def _joined(parts: list[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
 
 
 def label_text(label: Any) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ def locate(
     """The position of each ``wanted.raw[picks]`` in its series; NaN outside, unless ``beyond``.
 
     ``as_stamps`` reads the labels as those of readings: one that misses a row by its rounding is
-    that row, and one that is stamped as a monthly series is counts whole months.
+    that row, and one that is stamped as a monthly series is counts whole months. So does a label
+    such as "2006-07" always, whichever day of the month the series' own stamps name.
     """
     if not picks.size:
         return np.empty(0)
@@ -52,26 +54,35 @@ def locate(
         outside = ~(np.abs(excess) <= slack)
         unit = SECONDS_PER_DAY * (design.days_per_unit or 1) if axis.clock else 1
         located[outside] += excess[outside] / unit
-        if (beyond or as_stamps) and layout.phases.any():
+        if (beyond or as_stamps or wanted.months is not None) and layout.phases.any():
             ends = np.where(excess > 0, last[own], first[own])
-            counted, is_stamp = _in_months(layout, wanted, picks, series, ends)
-            is_counted = (layout.phases[series] != 0) & (outside | (as_stamps & is_stamp))
-            located = np.where(is_counted, counted, located)
+            counted, is_stamp, is_named = _in_months(layout, wanted, picks, series, ends)
+            is_counted = is_named | (as_stamps & is_stamp) | ((beyond or as_stamps) & outside)
+            located = np.where((layout.phases[series] != 0) & is_counted, counted, located)
+            outside = np.where(is_named, (counted < 0) | (counted > x[last[own]]), outside)
     return located if beyond else np.where(outside, np.nan, located)
 
 
 def _in_months(
     layout: Layout, wanted: Axis, picks: Ints, series: Ints, ends: Ints
-) -> tuple[Floats, Bools]:
-    """Positions by calendar months from an end of the series, and which are whole months."""
+) -> tuple[Floats, Bools, Bools]:
+    """Positions by calendar months from an end of the series.
+
+    Also which labels are stamped as the series is, and which name a time that holds such a stamp.
+    """
     design, clock = layout.design.merged, layout.axis.clock
     assert clock is not None and wanted.clock is not None
     rows, theirs = layout.axis.numbers(layout.ascending[ends]), wanted.clock.in_zone_of(clock)
+    month = clock.days_per_month / (design.days_per_unit or 1)
+    own = np.rint(design.x / month).astype(np.int64)
+    months = own[ends] + theirs.months()[picks] - clock.months()[rows]
     is_stamp = (theirs.phases()[picks] & layout.phases[series]) != 0
     part = np.where(is_stamp, 0, theirs.month_shares()[picks] - clock.month_shares()[rows])
-    months = theirs.months()[picks] - clock.months()[rows] + part
-    month = clock.days_per_month / (design.days_per_unit or 1)
-    return (np.rint(design.x[ends] / month) + months) * month, is_stamp
+    # The months until the series' next stamp, if it goes on in its own steps.
+    wait = -months % np.gcd.reduceat(own, design.starts[:-1]).clip(1)[series]
+    named = 0 if wanted.months is None else wanted.months[picks]
+    is_named = (wait < named) & (layout.phases[series] != 0)
+    return (months + np.where(is_named, wait, part)) * month, is_stamp, is_named
 
 
 def locate_in_all(layout: Layout, wanted: Axis, *, as_stamps: bool) -> Floats:
@@ -86,7 +97,8 @@ def locate_breaks(layout: Layout, breaks: tuple[Any, ...]) -> Floats:
     axis = layout.axis
     if not breaks or not layout.design.n_series:
         return np.empty((layout.design.n_series, len(breaks)))
-    wanted = axis.read_targets(list(breaks), "breaks")[1]
+    # A break in "2006-07" lies before every row of that month, whatever their day.
+    wanted = replace(axis.read_targets(list(breaks), "breaks")[1], months=None)
     if not wanted.present.all():
         raise ValueError("breaks= holds a missing label. Give labels of x only.")
     whole = _as_one_series(layout)

@@ -7,8 +7,12 @@ Nor will cf-xarray, which writes those symbols, and replaces pint's registry whe
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
+
+import numpy as np
+
+from varaccessor.labels.duration import time_unit
 
 Factors = Iterable[tuple[str, float]]
 
@@ -42,6 +46,8 @@ _SYNONYMS = {
     "molar": "mole per liter",
     "meter_per_second_squared": "meter per square second",
 }
+_TEMPERATURES = {"degC": "degC", "°C": "degC", "celsius": "degC", "degF": "degF", "°F": "degF"}
+_SPELLINGS = _SHORT | {symbol: symbol for symbol in _SHORT.values()} | _TEMPERATURES
 _POWER_WORDS = {"per": -1, "reciprocal": -1, "square": 2, "cubic": 3}
 
 
@@ -84,15 +90,52 @@ def units_of(data: Any) -> str | None:
     return QuantityUnits.of(f for name, power in named for f in _factors(name, float(power)))
 
 
-def check_same_units(fitted: Any, new: Any) -> None:
-    """Only quantities are compared, since attrs may spell one unit in several ways."""
-    if not (isinstance(fitted, QuantityUnits) and isinstance(new, QuantityUnits)):
-        return
-    if dict(fitted.factors) != dict(new.factors):
+def stated_units(data: Any) -> str | None:
+    """Those of a quantity, or else those in the attributes of a pandas or xarray object."""
+    # Asking a file's variable for its data would read it.
+    own = units_of(data.variable._data if hasattr(data, "variable") else data)
+    stated = getattr(data, "attrs", {}).get("units")
+    if isinstance(stated, Mapping):  # by column
+        stated = stated.get(data.name) if data.ndim == 1 else None
+    return own or stated
+
+
+def check_same_units(what: str, units: Any, wanted: Any, whose: str = "the data's") -> None:
+    """``what`` is the plural subject of the error."""
+    if _differ(units, wanted):
         raise ValueError(
-            f"The new readings are in {str(new)!r}, but the fit is in {str(fitted)!r}. "
-            f"Convert them: score(new.pint.to({str(fitted)!r}))."
+            f"{what} are in {str(units)!r}, but {whose} are in {str(wanted)!r}. Convert them."
         )
+
+
+def check_new_readings(units: Any, fitted: Any) -> None:
+    if _differ(units, fitted):
+        how = f": score(new.pint.to({str(fitted)!r}))" if isinstance(units, QuantityUnits) else ""
+        raise ValueError(
+            f"The new readings are in {str(units)!r}, but the fit is in {str(fitted)!r}. "
+            f"Convert them{how}."
+        )
+
+
+def _differ(one: Any, other: Any) -> bool:
+    """Only where that is sure, since attributes may spell one unit in several ways."""
+    if one is None or other is None:
+        return False
+    if isinstance(one, QuantityUnits) and isinstance(other, QuantityUnits):
+        return dict(one.factors) != dict(other.factors)
+    steps = time_unit(one), time_unit(other)
+    if all(steps):
+        origins = _origin(one), _origin(other)
+        return steps[0] != steps[1] or (all(origins) and origins[0] != origins[1])
+    words = (str(units).strip().replace("metre", "meter") for units in (one, other))
+    symbols = {_SPELLINGS.get(word) or _SHORT.get(word.removesuffix("s")) for word in words}
+    return None not in symbols and len(symbols) > 1
+
+
+def _origin(units: Any) -> list[float]:
+    """The numbers in the date of "days since 2000-01-01", without the zeros of midnight."""
+    numbers = re.findall(r"\d+\.?\d*", str(units).partition(" since ")[2])
+    return np.trim_zeros([float(number) for number in numbers], "b")
 
 
 def _factors(name: str, power: float) -> Iterator[tuple[str, float]]:

@@ -44,6 +44,8 @@ class Request:
     baseline: Any = None
     attrs: Mapping[str, Any] = field(default_factory=dict)
     """What the result says of the call that made it."""
+    ranges: Mapping[Hashable, pd.Index] = field(default_factory=dict)
+    """For new rows: the first and last label from which the data derived each date part or bin."""
 
     def __post_init__(self) -> None:
         if isinstance(self.dim, list) and len(self.dim) == 1:
@@ -72,10 +74,12 @@ class Request:
                     "itself has no noise. Name another as value=."
                 )
 
-    def for_new_rows(self, group: Sequence[Any], by: Sequence[Any]) -> Request:
+    def for_new_rows(
+        self, group: Sequence[Any], by: Sequence[Any], ranges: Mapping[Hashable, pd.Index]
+    ) -> Request:
         """As a fit keeps it, with keys that can label other rows too."""
         given = [keys[0] if len(keys) == 1 else list(keys) or None for keys in (group, by)]
-        return replace(self, group=given[0], by=given[1])
+        return replace(self, group=given[0], by=given[1], ranges=ranges)
 
     def as_new(self, *, keeps_value: bool) -> Request:
         """For reading new rows in the way of a fit's."""

@@ -1,7 +1,7 @@
 """Which data count as numbers, and the errors for those that do not."""
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from varaccessor.engine.finding import Finding
 from varaccessor.labels.missing import Missing
 from varaccessor.labels.quantities import is_pint
 
@@ -31,10 +30,6 @@ _THOUSANDS = re.compile(r"\s*[-+]?\d{1,3}(,\d{3})+(\.\d*)?\s*")
 _THOUSANDS_FIX = (
     "Read it with thousands=',', or convert it with pd.to_numeric(text.str.replace(',', '')). "
     "If the comma is a decimal point, read it with decimal=','."
-)
-_PACKED = (
-    "{name} still has scale_factor in its attrs, so its values are packed, and the result is in "
-    "packed units. Decode it first: xr.decode_cf(dataset), or open it with mask_and_scale=True."
 )
 
 
@@ -102,10 +97,6 @@ def not_numbers(column: Column, name: Hashable) -> str:
     )
 
 
-def skipped(column: pd.Series, name: Hashable) -> Finding:
-    return Finding("skipped_column", f"Left out: {not_numbers(column, name)}")
-
-
 def as_numbers(column: Column, name: Hashable) -> NDArray[Any]:
     """A NumPy array of the column: its own memory if possible, else float64 with NaN."""
     if isinstance(column.dtype, np.dtype) and has_number_dtype(column.dtype):
@@ -131,6 +122,15 @@ def array_as_numbers(values: Any, name: Hashable, missing: Missing | None = None
     return unmasked(values) if missing is None else missing.hide(unmasked(values))
 
 
+def as_floats(values: Any, name: Hashable, missing: Missing | None) -> NDArray[Any]:
+    """Fresh float64, with NaN for what is missing."""
+    return array_as_numbers(values, name, missing).astype(float)
+
+
+def lazy_floats(data: Any, name: Hashable, missing: Missing | None) -> Any:
+    return data.map_blocks(as_floats, name, missing, meta=np.empty((0,) * data.ndim))
+
+
 def magnitude(values: Any) -> Any:
     return values.magnitude if is_pint(values) else values
 
@@ -140,12 +140,6 @@ def unmasked(values: Any) -> NDArray[Any]:
     if isinstance(values, np.ndarray) and np.any(mask := getattr(values, "mask", False)):
         return np.where(mask, np.nan, np.asarray(getattr(values, "unmasked", values)))
     return np.asarray(values)
-
-
-def packed(attrs: Mapping[Any, Any], name: Hashable) -> Finding | None:
-    """The warning for values that were read without their scale."""
-    is_packed = np.any(np.asarray(attrs.get("scale_factor", 1)) != 1)
-    return Finding("packed", _PACKED.format(name=describe(name, "The data"))) if is_packed else None
 
 
 def unknown(argument: str, name: Any, choices: Iterable[Hashable]) -> ValueError:

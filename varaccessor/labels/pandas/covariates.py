@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,10 @@ import xarray as xr
 
 from varaccessor._typing import Ints
 from varaccessor.labels.axis import as_index
-from varaccessor.labels.covariate_forms import Named, check_rows
-from varaccessor.labels.covariates import Covariate, Covariates
-from varaccessor.labels.matching import align, match
-from varaccessor.labels.naming import label_text
+from varaccessor.labels.covariate_forms import check_rows, is_own
+from varaccessor.labels.covariates import Covariate
+from varaccessor.labels.matching import align, is_same, match
 from varaccessor.labels.pandas.names import Names, level_values
-from varaccessor.labels.terms import Columns
 
 ROW, COLUMN, MEMBER, VARIABLE = "row", "column", "member", "variable"
 
@@ -39,20 +36,17 @@ class PandasAligner:
 
     def read(self, name: str, given: Any) -> Covariate:
         given = given.compute() if hasattr(given, "compute") else given
-        if isinstance(given, Named):
-            if self.names.is_known(given.name) or not (under := self.names.under(given.name)):
-                return Covariate.read(name, self.names.labels("covariates", given.name), [ROW])
+        if is_own(given):
+            if self.names.is_known(given) or not (under := self.names.under(given)):
+                return Covariate.read(name, self.names.labels("covariates", given), [ROW])
             given = self.obj.iloc[:, under].droplevel(self.names.head_level, axis=1)
         if isinstance(given, xr.DataArray):
             given = _as_pandas(name, given)
         if isinstance(given, pd.Series | pd.DataFrame):
-            what = f"The covariate {name!r}"
             covariate = Covariate.read(name, given, [ROW, COLUMN][: given.ndim])
-            covariate = covariate.taken(
-                ROW, align(self._labels_like(given.index), given.index, what)
-            )
-            is_wide = isinstance(given, pd.DataFrame)
-            return covariate.taken(COLUMN, self._columns(name, given)) if is_wide else covariate
+            rows = align(self.labels_like(given.index), given.index, f"The covariate {name!r}")
+            columns = {COLUMN: self._columns(name, given)} if given.ndim == 2 else {}
+            return covariate.at({ROW: rows, **columns})
         if not np.ndim(given):
             return Covariate.read(name, given, [])
         if self.obj.ndim == 2 and given.shape == self.obj.shape:
@@ -61,12 +55,12 @@ class PandasAligner:
             check_rows(name, given, self.size)
         covariate = Covariate.read(name, given, [ROW])
         is_shared = self.points is not None and len(given) == self.size
-        return covariate.taken(ROW, self.points) if is_shared else covariate  # type: ignore[arg-type]
+        return covariate.at({ROW: self.points}) if is_shared else covariate  # type: ignore[dict-item]
 
-    def _labels_like(self, own: pd.Index) -> Any:
+    def labels_like(self, own: pd.Index) -> Any:
         """The data's labels that a covariate's index speaks of: by their names, or else by fit."""
         index = self.obj.index
-        if index.equals(own):
+        if is_same(index, own):
             return index
         found = [[] if name is None else self.names.find(name) for name in own.names]
         if all(len(labels) == 1 for labels in found):
@@ -89,34 +83,6 @@ class PandasAligner:
         if columns.nlevels == given.columns.nlevels:
             levels = [columns]
         return max((match(level, given.columns) for level in levels), key=lambda m: (m >= 0).sum())
-
-
-def of_columns(covariate: Covariate, positions: list[int]) -> Covariate:
-    """For some of the data's columns."""
-    is_wide = COLUMN in covariate.values.dims
-    return covariate.taken(COLUMN, np.array(positions)) if is_wide else covariate
-
-
-def spread(
-    covariates: Covariates, columns: pd.Index | None, slots: Ints, shape: tuple[int, int, int]
-) -> Columns:
-    """Over so many variables, members and rows, where the analysed ``columns`` have ``slots``."""
-
-    def by_slot(covariate: Covariate) -> Covariate:
-        if COLUMN not in covariate.values.dims:
-            return covariate
-        own = covariate.values.transpose(COLUMN, ROW).data
-        if columns is not None and own.size and (empty := np.isnan(own).all(axis=1)).any():
-            raise ValueError(
-                f"The covariate {covariate.name!r} has no value for the column "
-                f"{label_text(columns[empty][0])}. Give it the columns of the data."
-            )
-        grid = np.full((shape[0] * shape[1], shape[2]), np.nan)
-        grid[slots] = own
-        variable = xr.Variable((VARIABLE, MEMBER, ROW), grid.reshape(shape))
-        return replace(covariate, values=variable[0] if shape[0] == 1 else variable)
-
-    return Columns(covariates.map(by_slot), (VARIABLE,), {MEMBER: shape[1], ROW: shape[2]})
 
 
 def _agreement(labels: Any, own: pd.Index) -> float:

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from varaccessor._typing import Ints
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
-from varaccessor.labels.clock import read_clock
+from varaccessor.labels.clock import Clock, read_clock
 from varaccessor.labels.keys import Key, row_labels
+from varaccessor.labels.matching import end_to_end, is_same, match
 
 _SEASONS = np.array(["DJF", "MAM", "JJA", "SON"], object)
 _PLAIN_PARTS = (
@@ -25,14 +27,13 @@ DATE_PARTS = (*_PLAIN_PARTS, "season", "week", "weekofyear", "month_name", "day_
 
 def own_labels(argument: str, key: Any, index: pd.Index) -> pd.Index:
     """A Series is aligned with the index, a dict or function maps it, and an array is as it is."""
-    if isinstance(key, pd.Series) and not key.index.equals(index):
-        try:
-            key = key.reindex(index)
-        except (ValueError, TypeError):
+    if isinstance(key, pd.Series) and not is_same(index, key.index):
+        if key.index.has_duplicates:
             raise ValueError(
                 f"{argument}= is a Series whose index cannot be aligned with the data's. "
                 "To take its labels in order, pass its .to_numpy()."
-            ) from None
+            )
+        key = key.reset_index(drop=True).reindex(match(index, key.index))
     elif isinstance(key, Mapping) or callable(key):
         return index.map(key.get if isinstance(key, Mapping) else key)
     name = getattr(key, "name", None)
@@ -40,11 +41,15 @@ def own_labels(argument: str, key: Any, index: pd.Index) -> pd.Index:
     return as_index(row_labels(argument, key, len(index))).to_flat_index().rename(name)
 
 
-def date_part(labels: values.Column, part: str) -> pd.Index | None:
-    """A part of each time, as xarray's ``"time.month"``; None if the labels have no such part."""
+def date_part(labels: values.Column, part: str, ends: pd.Index | None = None) -> pd.Index | None:
+    """A part of each time, as xarray's ``"time.month"``; None if the labels have no such part.
+
+    New rows are read in the time zone of a fit's ``ends``.
+    """
     codes, distinct = as_index(labels).factorize()
     if part not in DATE_PARTS or (clock := read_clock(_uncategorised(distinct))) is None:
         return None
+    clock = clock if ends is None else clock.in_zone_of(Clock(ends))
     # A period keeps its own parts: the year and quarter of a fiscal year.
     times = distinct if isinstance(distinct, pd.PeriodIndex) else clock.times
     try:
@@ -57,27 +62,47 @@ def date_part(labels: values.Column, part: str) -> pd.Index | None:
     return pd.Index(parts.array.take(codes, allow_fill=True), name=part)
 
 
-def time_bins(argument: str, grouper: pd.Grouper, labels: values.Column) -> Key:
-    """The bins of ``pd.Grouper(freq=...)``, the empty ones included."""
-    times = _uncategorised(as_index(labels))
-    rows = np.flatnonzero(times.notna())
-    times = times[rows]
-    if not isinstance(times, pd.PeriodIndex):
-        clock = read_clock(times)
-        if clock is None or clock.is_cftime:
-            raise TypeError(
-                f"{argument}=pd.Grouper(freq=...) needs pandas' own times, but "
-                f"{values.describe(labels.name, 'the index')} holds {times.dtype} values. "
-                "Name the times with key= or level=."
-            )
-        times = clock.times
-    order = times.argsort()
-    on_index = copy(grouper)
+def time_bins(
+    argument: str, grouper: pd.Grouper, labels: values.Column, ends: pd.Index | None = None
+) -> Key:
+    """The bins of ``pd.Grouper(freq=...)``, the empty ones included.
+
+    Bins such as "30D" count from the first time, so new rows are binned with a fit's ``ends``.
+    """
+    if (times := pandas_times(labels)) is None:
+        raise TypeError(
+            f"{argument}=pd.Grouper(freq=...) needs pandas' own times, but "
+            f"{values.describe(labels.name, 'the index')} holds {labels.dtype} values. "
+            "Name the times with key= or level=."
+        )
+    if ends is None or (joined := end_to_end(ends, times)).dtype == object:
+        found, bins = _binned(grouper, times)
+    else:
+        found, bins = _binned(grouper, joined)
+        if not (later := joined >= ends[0]).all():  # earlier rows must not move the others' bins
+            own, more = _binned(grouper, joined[later])
+            found[later], bins = own + len(bins), bins.append(more)
+        found = found[len(ends) :]
+    codes = np.full(len(labels), -1)
+    codes[np.asarray(labels.notna())] = found
+    return Key(codes, bins.rename(labels.name))
+
+
+def pandas_times(labels: values.Column) -> pd.Index | None:
+    """Those that are not missing, as periods or as pandas' own times; None for other labels."""
+    times = _uncategorised(as_index(labels)).dropna()
+    if isinstance(times, pd.PeriodIndex):
+        return times
+    clock = read_clock(times)
+    return None if clock is None or clock.is_cftime else clock.times
+
+
+def _binned(grouper: pd.Grouper, times: pd.Index) -> tuple[Ints, pd.Index]:
+    order, codes, on_index = times.argsort(), np.empty(len(times), np.int64), copy(grouper)
     on_index.key = on_index.level = None
     sizes = pd.Series(0, times[order]).groupby(on_index).size()
-    codes = np.full(len(labels), -1)
-    codes[rows[order]] = np.repeat(np.arange(len(sizes)), sizes)
-    return Key(codes, sizes.index.rename(labels.name))
+    codes[order] = np.repeat(np.arange(len(sizes)), sizes)
+    return codes, sizes.index
 
 
 def is_time_grouper(key: Hashable) -> bool:

@@ -1,16 +1,23 @@
 """Which columns and index levels of a Series or DataFrame a call means."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
+from varaccessor.checks import undecoded
 from varaccessor.engine.report import Report
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
 from varaccessor.labels.clock import read_clock
 from varaccessor.labels.keys import Key, are_date_parts, as_keys, check_roles, is_name
-from varaccessor.labels.pandas.keys import date_part, is_time_grouper, own_labels, time_bins
+from varaccessor.labels.pandas.keys import (
+    date_part,
+    is_time_grouper,
+    own_labels,
+    pandas_times,
+    time_bins,
+)
 from varaccessor.labels.request import Request
 
 WHOLE_AXIS = -1
@@ -69,9 +76,31 @@ class Names:
             unnamed = (i for i, level in enumerate(self.levels) if level is None)
             levels = (level_values(self.obj.index, i) for i in unnamed)
             return [level for level in levels if read_clock(level.dropna()) is not None]
-        whole, dot, part = name.rpartition(".")
-        found = (self.find(whole) or self._derive(whole)) if dot else []
-        return [parts for times in found if (parts := date_part(times, part)) is not None]
+        part, ends = name.rpartition(".")[2], self.request.ranges.get(name)
+        parts = (date_part(times, part, ends) for times in self._times_behind(name))
+        return [one for one in parts if one is not None]
+
+    def _times_behind(self, key: Any) -> list[pd.Series | pd.Index]:
+        """The labels of which a key is a date part, or makes bins."""
+        if is_time_grouper(key):
+            return [self._grouper_labels("by", key)]
+        whole, dot, _ = key.rpartition(".") if isinstance(key, str) else (None, "", None)
+        return (self.find(whole) or self._derive(whole)) if dot else []
+
+    def ranges(self) -> dict[Hashable, pd.Index]:
+        """As for a ``Request``."""
+        ranges = {}
+        for key in (*self.group_keys, *self.by_keys, *self.request.covariates.taken):
+            for times in map(pandas_times, self._times_behind(key)):
+                if times is not None and len(times):
+                    ranges[_name_of(key)] = times[[times.argmin(), times.argmax()]]
+        return ranges
+
+    def other_columns(self) -> Iterator[tuple[Hashable, Any]]:
+        """Those that hold no numbers and are no keys, with their names."""
+        for i, dtype in enumerate(self.obj.dtypes.tolist() if self.columns else ()):
+            if dtype.kind not in "iufbc" and self.columns[i] not in self.taken:
+                yield self.columns[i], self.obj.iloc[:, i].array
 
     def is_known(self, name: Hashable) -> bool:
         return name in self._named or name in self.levels or bool(self._derive(name))
@@ -80,7 +109,7 @@ class Names:
         if isinstance(key, pd.Grouper):
             labels = self._grouper_labels(argument, key)
             if is_time_grouper(key):
-                return time_bins(argument, key, labels)
+                return time_bins(argument, key, labels, self.request.ranges.get(_name_of(key)))
             return Key.of(labels, labels.name, labels.name)
         if is_name(key) and (not callable(key) or self.is_known(key)):
             labels = self.labels(argument, key)
@@ -178,7 +207,7 @@ class Names:
                 )
             )
         for column in suspects:
-            report.note(values.skipped(column, column.name))
+            report.note(undecoded.skipped_column(values.not_numbers(column, column.name)))
         return numeric
 
     @property
@@ -213,6 +242,10 @@ def _reusable(given: Any, key: Key) -> Any:
     if key.source is not None:
         return key.source
     return given if isinstance(given, str | pd.Grouper | Mapping) else ...
+
+
+def _name_of(key: str | pd.Grouper) -> Hashable:
+    return key if isinstance(key, str) else (key.key, key.level)
 
 
 def level_values(index: pd.Index, level: int) -> pd.Index:

@@ -1,225 +1,215 @@
-"""A Series or DataFrame that has been read once: its values, or the fits that were made of them."""
+"""A Series or DataFrame in the labelled form: one variable, whose cells are its columns."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from copy import deepcopy
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+from numpy.typing import NDArray
 
-from varaccessor._typing import Floats, Ints
-from varaccessor.engine.cube import Cube
-from varaccessor.engine.plan import placed, restore_rows
-from varaccessor.engine.readings import FittedBlock, RunOptions, evaluate, keep
+from varaccessor._typing import Bools, Ints
+from varaccessor.checks import no_labels, undecoded
 from varaccessor.engine.report import Report
-from varaccessor.engine.tables import Predictors, Targets
 from varaccessor.engine.task import Task
-from varaccessor.labels.axis import as_index, check_size
-from varaccessor.labels.covariates import Covariate, Covariates
+from varaccessor.labels import values
+from varaccessor.labels.axis import Axis, as_index
+from varaccessor.labels.covariates import Covariates
+from varaccessor.labels.keys import Key, combine
+from varaccessor.labels.layout import Layout
 from varaccessor.labels.matching import seen
-from varaccessor.labels.pandas import attrs, output
-from varaccessor.labels.pandas.covariates import MEMBER, ROW, VARIABLE, PandasAligner, spread
-from varaccessor.labels.pandas.input import PandasInput, read_pandas
-from varaccessor.labels.pandas.names import Names
-from varaccessor.labels.pandas.output import Entries
-from varaccessor.labels.quantities import check_same_units
+from varaccessor.labels.metadata import column_units, with_units
+from varaccessor.labels.missing import Missing
+from varaccessor.labels.naming import SeriesNames
+from varaccessor.labels.pandas.covariates import COLUMN, MEMBER, ROW, VARIABLE, PandasAligner
+from varaccessor.labels.pandas.names import WHOLE_AXIS, Names, level_values
+from varaccessor.labels.pandas.writer import FrameOutline, PandasWriter
+from varaccessor.labels.quantities import check_new_readings
 from varaccessor.labels.request import Request
-from varaccessor.labels.source import SCORE, Extent, Source, check_kind, conclude, first_failure
-from varaccessor.labels.terms import Columns, Wanted, own_targets, terms_of
-
-
-def read_covariates(obj: Any, request: Request, given: Any) -> Covariates:
-    names = Names(obj, request)
-    return Covariates.read(given, PandasAligner(names, names.x()))
+from varaccessor.labels.sites import Coordinate, field_axis
+from varaccessor.labels.source import Extent, Named, Source, check_kind
+from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable
+from varaccessor.labels.windows import with_calendar
 
 
 @dataclass(frozen=True, eq=False)
 class PandasSource(Source):
-    input: PandasInput
-    request: Request
-    attrs: Mapping[Hashable, Any]
-    cells: Cube | FittedBlock
-    terms: Predictors | None = None
-    failure: str = ""
-    """Why a kept fit is missing."""
+    outline: FrameOutline
+    names: Names | None
+    """None once the fits are kept."""
 
     @classmethod
-    def read(cls, obj: pd.Series | pd.DataFrame, request: Request, report: Report) -> PandasSource:
-        source = read_pandas(obj, request, report)
-        layout, cells = source.layout, (len(source.data),)
-        terms = terms_of(layout, request, source.covariates)
-        terms = terms.filled(source.covariates.awaited(), cells)
-        return cls(source, request, obj.attrs, Cube.of(source.data, 1, layout.reordering), terms)
-
-    def keep(self, task: Task, report: Report) -> PandasSource:
-        assert isinstance(self.cells, Cube)
-        source, design = self.input, self.input.layout.design
-        pace = RunOptions(progress=self.request.progress)
-        kept = keep(task, design, self.terms, self.cells, source.enrol(report), pace)
-        conclude(report, source.layout, strict=False)
-        # Readers need to know only which values were missing.
-        outline = replace(
-            source, data=np.where(np.isnan(source.data), np.float16(np.nan), np.float16(0))
+    def read(cls, obj: Any, request: Request, report: Report, node: Any = None) -> PandasSource:
+        names = Names(obj, request)
+        group = combine(names.group) if names.group else None
+        no_labels.check("group", [key.codes for key in names.group], report)
+        no_labels.check("by", [key.codes for key in names.by], report)
+        x, axis = _read_x(names)
+        by = _read_by(names, axis.present if group is None else axis.present & (group.codes >= 0))
+        outline, members, covariates = _read_values(names, report)
+        if members is not None:  # the columns of a wide frame lie end to end
+            group, count = Key.of_members(members), len(members)
+            group, axis = group.spread(group.codes.repeat(len(obj))), axis.tiled(count)
+            by = by and by.spread(np.tile(by.codes, count))
+        data = outline.values
+        usable = ~np.isnan(data).all(axis=0).ravel() if data.dtype.kind == "f" else None
+        layout = with_calendar(
+            Layout.arrange(axis, group=group, by=by, usable=usable), request.reach
         )
-        request = self.request.for_new_rows(*source.keys)
-        shared = (
-            design,
-            outline.data,
-            source.layout.reordering,
-            source.covariates,
-            request.covariates,
+        variable = PreparedVariable(
+            outline.name,
+            data,
+            {VARIABLE: len(data)},
+            {MEMBER: data.shape[1], ROW: len(obj)},
+            as_index(x),
+            layout,
+            outline.spread(covariates, len(obj)),
+            SeriesNames.of(layout, () if outline.variables is None else (outline.variables,)),
         )
-        copied = deepcopy((outline, request, self.attrs), {id(one): one for one in shared})
-        return PandasSource(*copied, kept, failure=first_failure(report))
+        request.covariates.tell(report)
+        is_counter = request.dim is None and x.name in COUNTER_NAMES
+        variable.doubt_x(names.other_columns() if is_counter else (), report)
+        return cls(request, [variable], by is None and len(data) == 1, outline, names)
 
-    def answer(self, task: Task, request: Request, report: Report, covariates: Any = None) -> Any:
-        source = self.input
-        if task.along == "x":
-            result, outputs = self._curve(task, request, report, covariates)
-        elif task.along == "rows":
-            outputs = self._evaluate(task, request, report)
-            order, size = source.layout.reordering, source.data.shape[1]
-            restored = {f.name: restore_rows(outputs[f.name], order, size) for f in task.fields}
-            result = output.rows(source, task, restored)
-        else:
-            outputs = self._evaluate(task, request, report)
-            result = output.per_series(source, task, outputs)
-        if not isinstance(result, float):
-            described = attrs.description(task, source, self.attrs)
-            result.attrs = {**request.attrs, **described, **attrs.choices(source, task, outputs)}
-        return result
+    @classmethod
+    def aligner(cls, obj: Any, request: Request) -> PandasAligner:
+        names = Names(obj, request)
+        return PandasAligner(names, names.x())
+
+    @classmethod
+    def length(cls, obj: Any, request: Request) -> int:
+        """In all the rows, unless ``by`` derives its labels."""
+        names = Names(obj, request)
+        x = names.x()
+        if names.by_is_named:
+            return as_index(x).nunique()
+        return Layout.arrange(Axis.read(x, x.name), by=combine(names.by)).length
+
+    @property
+    def variable(self) -> PreparedVariable:
+        return next(iter(self.variables))
+
+    def writer(self, task: Task, request: Request, covariates: Any = None) -> PandasWriter:
+        return PandasWriter(self.outline, self.variable, task, request, covariates)
 
     @property
     def extent(self) -> Extent:
-        source = self.input
-        names = [source.name] if source.variables is None else source.variables.tolist()
-        return Extent(names, source.x.name, source.n_labels * len(source.data), source.data.size)
+        outline, variable = self.outline, self.variable
+        series = variable.layout.n_labels * variable.n_cells
+        return Extent(outline.names, variable.x.name, series, outline.values.size)
 
-    def glance(self, task: Task) -> dict[str, Floats]:
-        outputs = self._evaluate(task, replace(self.request, progress=False), Report())
-        fields = ((field.name, outputs[field.name]) for field in task.fields)
-        return {name: one.reshape(*one.shape[:-2], -1) for name, one in fields}
+    def describe(
+        self, variable: PreparedVariable, cell: tuple[int, ...]
+    ) -> tuple[Named, Named, dict[Hashable, Any]]:
+        outline, x, (column,) = self.outline, variable.x, cell
+        along = x.name, with_units({}, column_units(outline.attrs, x.name, x.dtype))
+        attrs = with_units({} if outline.is_frame else outline.attrs, outline.own_units(column))
+        return along, (outline.names[column], attrs), {}
+
+    def values_of(self, rows: Any, variable: PreparedVariable) -> np.ndarray:
+        laid = np.full(self.outline.values.shape, np.nan)
+        laid.reshape(-1, len(rows))[self.outline.slots] = rows.to_numpy(float).T
+        return laid
 
     def score(self, task: Task, request: Request, report: Report, new: Any, covariates: Any) -> Any:
-        own = self.input
-        check_kind(new, (pd.Series, pd.DataFrame) if own.is_frame else (pd.Series,))
-        asked = request.as_new(keeps_value=isinstance(new, pd.DataFrame))
-        names = Names(new, asked)
-        found = request.covariates.read_alike(
-            covariates, PandasAligner(names, names.x()), self.extent.names
-        )
-        theirs = read_pandas(new, replace(asked, covariates=found), report)
-        cells = np.zeros(1, np.int64)
-        if own.variables is not None:
-            is_one = theirs.variables is None
-            variables = pd.Index([theirs.name], tupleize_cols=False) if is_one else theirs.variables
-            cells = seen("the column", variables, own.variables)
-        elif len(theirs.data) > 1:
+        check_kind(new, (pd.Series, pd.DataFrame) if self.outline.is_frame else (pd.Series,))
+        scores = super().score(task, request, report, new, covariates)
+        self._conclude(self.variable, report, task)
+        return scores
+
+    def _detached(self) -> PandasSource:
+        names, missing = self.names, np.isnan(self.outline.values)
+        assert names is not None
+        request = self.request.for_new_rows(names.group_keys, names.by_keys, names.ranges())
+        # Writers need to know only which values were missing.
+        pattern = np.where(missing, np.float16(np.nan), np.float16(0))
+        outline = replace(self.outline, values=pattern)
+        return replace(self, request=request, outline=outline, names=None)
+
+    def _partners(
+        self, new: PandasSource
+    ) -> Iterator[tuple[PreparedVariable, PreparedVariable, Mapping[Hashable, Ints]]]:
+        ours, theirs, cells = self.outline, new.outline, np.zeros(1, np.int64)
+        if ours.variables is not None:
+            cells = seen("the column", theirs.labels, ours.variables)
+        elif len(theirs.values) > 1:
             raise ValueError("The fit is of one series, but new has several columns. Pick one.")
-        for cell, units in zip(cells, theirs.units, strict=False):
-            check_same_units(own.units[cell], units)
-        wanted = Wanted.new_rows(
-            own.layout,
-            theirs.layout,
-            (own.by, theirs.by),
-            theirs.covariates.for_cells(VARIABLE, cells, len(own.data)),
-        )
-        predicted = self._at(wanted, task, request, report)
-        with np.errstate(all="ignore"):
-            scores = (theirs.data.T - predicted["mean"][:, cells]) / predicted["sd"][:, cells]
-        result = output.rows(theirs, SCORE, {"score": scores})
-        result.attrs = {**request.attrs, **attrs.description(SCORE, theirs, new.attrs)}
-        return result
+        for own, cell in enumerate(cells.tolist()):
+            check_new_readings(theirs.units_of(own), ours.units_of(cell))
+        yield self.variable, new.variable, {VARIABLE: cells}
 
-    def _curve(
-        self, task: Task, request: Request, report: Report, covariates: Any
-    ) -> tuple[Any, dict[str, Floats]]:
-        """The labelled result, and the outputs that it is made of."""
-        source, layout = self.input, self.input.layout
-        if request.at is None or (request.is_at_rows and layout.is_plain and not task.predicts):
-            targets, first = own_targets(layout, request)
-            outputs = self._evaluate(task, request, report, targets)
-            entries = Entries.at_own_x(source, targets, first) if request.at is None else None
-        elif request.is_at_rows:
-            columns = self._covariates_at_rows(covariates) if task.predicts else None
-            outputs, entries = (
-                self._at(Wanted.rows_of(layout, columns), task, request, report),
-                None,
-            )
-        else:
-            wanted, entries = self._wanted(task, request.at, covariates)
-            outputs = self._at(wanted, task, request, report)
-        if entries is None:
-            return output.rows(source, task, outputs), outputs
-        return output.table(source, task, entries, outputs), outputs
 
-    def _evaluate(
-        self, task: Task, request: Request, report: Report, targets: Targets | None = None
-    ) -> dict[str, Floats]:
-        source, pace = self.input, RunOptions(progress=request.progress)
-        view = source.enrol(report)
-        outputs = evaluate(task, source.layout.design, self.terms, self.cells, view, targets, pace)
-        strict = task.is_curve and source.by is None and len(source.data) == 1
-        if isinstance(self.cells, Cube) or strict:
-            conclude(report, source.layout, strict=strict, failure=self.failure)
-        return outputs
+def _read_x(names: Names) -> tuple[Any, Axis]:
+    obj, request = names.obj, names.request
+    if request.is_field:
+        located = [Coordinate(dim, names.labels("dim", dim), (len(obj),)) for dim in request.dims]
+        return pd.RangeIndex(len(obj)), field_axis(located)
+    x = names.x()
+    return x, Axis.read(x, x.name, column_units(obj.attrs, x.name, x.dtype))
 
-    def _at(
-        self, wanted: Wanted, task: Task, request: Request, report: Report
-    ) -> dict[str, Floats]:
-        """The outputs, with the fields at each of the wanted places."""
-        targets, points = wanted.targets(self.input.layout, task, request)
-        if task.predicts:
-            targets = targets.filled(wanted.columns.awaited(), (len(self.input.data),))
-        outputs = self._evaluate(task, request, report, targets)
-        return outputs | {field.name: placed(outputs[field.name], points) for field in task.fields}
 
-    def _wanted(self, task: Task, at: Any, covariates: Any) -> tuple[Wanted, Entries]:
-        """Every point for each ``by`` label, or for predictions of a group for each member."""
-        source, layout = self.input, self.input.layout
-        labels, axis = layout.axis.read_targets(at)
-        codes, members = np.arange(source.n_labels), None
-        if task.predicts and layout.design.grouped:
-            codes, members = layout.design.to_runs(layout.codes), layout.run_members
-        check_size(len(labels), codes.size * len(source.data))
-        owners, picks = np.indices((codes.size, len(labels))).reshape(2, -1)
-        members = None if members is None else members[owners]
-        x = labels if codes.size == 1 else labels.take(picks)
-        entries = Entries(codes[owners], x, members=members)
-        columns = self._covariates_at(entries, picks, covariates) if task.predicts else Columns()
-        return Wanted(axis, picks, entries.codes, members, columns), entries
+def _read_by(names: Names, labelled: Bools) -> Key | None:
+    """With the sorted labels that some complete row carries."""
+    if names.has_bins:  # like resample, which keeps the empty ones
+        return names.by[0]
+    return combine(names.by, labelled) if names.by else None
 
-    def _covariates_at(self, entries: Entries, picks: Ints, given: Any) -> Columns:
-        source, size = self.input, picks.size
-        columns = self._aligned(given, entries.index(source), entries.labels, picks)
-        if entries.members is None or source.shape[1] == 1:
-            return replace(columns, sizes={MEMBER: 1, ROW: size})
-        # Of a wide frame's columns, each row takes its own member's.
-        assert source.layout.row_members is not None
-        ranks = source.layout.row_members[:: source.shape[2]]
-        order = np.argsort(ranks)
-        positions = order[np.searchsorted(ranks[order], entries.members)]
-        own = {MEMBER: xr.Variable(ROW, positions), ROW: xr.Variable(ROW, np.arange(size))}
 
-        def of_member(one: Covariate) -> Covariate:
-            return replace(one, values=one.values.isel(own)) if MEMBER in one.values.dims else one
+def _read_values(names: Names, report: Report) -> tuple[FrameOutline, pd.Index | None, Covariates]:
+    """Also the members that are columns, if any; and the covariates of the analysed columns."""
+    obj, request, members = names.obj, names.request, None
+    covariates, is_frame = request.covariates, isinstance(obj, pd.DataFrame)
+    if is_frame:
+        positions = names.value_columns(report)
+        data, columns, name = _stack(obj, positions), obj.columns[positions], None
+        units = [column_units(obj.attrs, *one) for one in obj.dtypes.iloc[positions].items()]
+        covariates = covariates.at({COLUMN: np.array(positions)})
+    else:
+        data, columns, name = values.as_numbers(obj, obj.name)[None], None, obj.name
+        units = [column_units(obj.attrs, name, obj.dtype)]
+    data = Missing.declared_by(obj).hide(data, report)
+    if warning := undecoded.packed(obj.attrs, name):
+        report.note(warning)
+    variables, slots = columns, np.arange(len(data))
+    if names.member_level is None:
+        data = data[:, None]
+    else:
+        data, variables, slots, members = _by_member(data, columns, names.member_level)
+    if request.one_value and len(data) == 1:
+        variables, name = None, request.value
+        columns = None if members is None else columns
+    labels = name, variables, obj.index, columns, slots
+    return FrameOutline(data, *labels, obj.attrs, units, is_frame), members, covariates
 
-        return Columns(columns.covariates.map(of_member), (VARIABLE,), {ROW: size})
 
-    def _covariates_at_rows(self, given: Any) -> Columns:
-        source = self.input
-        if given is None:
-            return source.covariates
-        return self._aligned(given, source.index, source.x, None)
+def _stack(frame: pd.DataFrame, positions: list[int]) -> NDArray[Any]:
+    """The chosen columns as rows of one array, without a copy where they already are."""
+    if len(positions) > 1 and len(dtypes := frame.dtypes.iloc[positions].unique()) == 1:
+        dtype = dtypes[0]
+        if isinstance(dtype, np.dtype) and values.has_number_dtype(dtype) and dtype.isnative:
+            whole = positions == list(range(frame.shape[1]))
+            return (frame if whole else frame.iloc[:, positions]).to_numpy().T
+    arrays = [values.as_numbers(frame.iloc[:, i], frame.columns[i]) for i in positions]
+    return arrays[0][None] if len(arrays) == 1 else np.stack(arrays, dtype=np.float64)
 
-    def _aligned(self, given: Any, index: pd.Index, x: Any, points: Ints | None) -> Columns:
-        """New covariates, for rows with these labels."""
-        source = self.input
-        blank = pd.DataFrame(index=index, columns=source.columns, dtype=np.float16)
-        aligner = PandasAligner(Names(blank, Request()), as_index(x), points)
-        found = self.request.covariates.read_alike(given, aligner, self.extent.names)
-        return spread(found, source.columns, source.slots, (*source.shape[:2], len(index)))
+
+def _by_member(
+    data: NDArray[Any], columns: pd.Index, level: int
+) -> tuple[NDArray[Any], pd.Index | None, Ints, pd.Index]:
+    """A wide frame's data by variable and member; its variables, slots and members."""
+    if level == WHOLE_AXIS:
+        members = columns.to_flat_index()
+        members = members.rename("member") if members.name is None else members
+        return np.ascontiguousarray(data)[None], None, np.arange(len(data)), members
+    if columns.has_duplicates:
+        repeated = columns[columns.duplicated()][0]
+        raise ValueError(f"The column {repeated!r} is ambiguous: it appears twice. Rename one.")
+    member, members = level_values(columns, level).factorize(use_na_sentinel=False)
+    others = columns.set_names([None] * columns.nlevels).droplevel(level)
+    variable, variables = others.factorize(use_na_sentinel=False)
+    variables = variables.set_names([name for i, name in enumerate(columns.names) if i != level])
+    grid = np.full((len(variables), len(members), data.shape[1]), np.nan)
+    grid[variable, member] = data
+    return grid, variables, variable * len(members) + member, members.rename(columns.names[level])

@@ -7,16 +7,12 @@ import xarray as xr
 
 from varaccessor.labels import values
 from varaccessor.labels.keys import are_date_parts
-from varaccessor.labels.xarray.keys import (
-    Given,
-    Labelled,
-    axes,
-    coordinate,
-    pandas_index,
-)
+from varaccessor.labels.xarray.keys import GivenKey, Labelled, axes, coordinate, pandas_index
 
 
-def find_x(obj: Labelled, dim: Hashable, groups: list[Given], bys: list[Given]) -> xr.DataArray:
+def find_x(
+    obj: Labelled, dim: Hashable, groups: list[GivenKey], bys: list[GivenKey]
+) -> xr.DataArray:
     taken = {key.name for key in (*groups, *bys)} - {None}
     dim = _default_dim(obj, taken, groups, bys) if dim is None else dim
     x = coordinate(obj, "dim", dim)
@@ -53,7 +49,7 @@ def bounds(obj: Labelled) -> set[Hashable]:
 
 
 def _default_dim(
-    obj: Labelled, taken: set[Hashable], groups: list[Given], bys: list[Given]
+    obj: Labelled, taken: set[Hashable], groups: list[GivenKey], bys: list[GivenKey]
 ) -> Hashable:
     group_dims, by_dims = _dims_of(obj, "group", groups), _dims_of(obj, "by", bys)
     dims = list(obj.dims)
@@ -73,7 +69,7 @@ def _default_dim(
     raise ValueError(f"The x axis is ambiguous. Name it with dim=. {values.listing(choices)}")
 
 
-def _dims_of(obj: Labelled, argument: str, keys: list[Given]) -> set[Hashable]:
+def _dims_of(obj: Labelled, argument: str, keys: list[GivenKey]) -> set[Hashable]:
     found = (key.coordinate(obj, argument) for key in keys)
     return {labels.dims[0] for labels in found if labels is not None}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from varaccessor.labels import values
-from varaccessor.labels.covariate_forms import Named, check_rows
+from varaccessor.labels.axis import as_index
+from varaccessor.labels.covariate_forms import check_rows, is_own
 from varaccessor.labels.covariates import Covariate
-from varaccessor.labels.matching import align
+from varaccessor.labels.matching import align, check_sizes
+from varaccessor.labels.quantities import check_same_units, stated_units
 from varaccessor.labels.xarray.keys import Labelled, is_known, labels_of, pandas_index
 
 
@@ -39,40 +42,42 @@ class XarrayAligner:
         return getattr(self.obj, "data_vars", {})
 
     def read(self, name: str, given: Any) -> Covariate:
-        if isinstance(given, Named):
-            if not self.is_known(given.name):
-                raise values.unknown("covariates", given.name, [*self._variables, *self.obj.coords])
-            own = (self.obj if isinstance(self.obj, xr.Dataset) else self.obj.coords)[given.name]
+        if is_own(given):
+            if not self.is_known(given):
+                raise values.unknown("covariates", given, [*self._variables, *self.obj.coords])
+            own = (self.obj if isinstance(self.obj, xr.Dataset) else self.obj.coords)[given]
             return Covariate.read(name, own, own.dims)
         if isinstance(given, pd.Series | pd.DataFrame):
-            given = self._from_pandas(given)
+            covariate = Covariate.read(name, given, range(given.ndim))
+            labelled = self._from_pandas(given, covariate.values.data)
+            return self._aligned(replace(covariate, values=labelled.variable), labelled)
         if isinstance(given, xr.DataArray):
-            covariate = Covariate.read(name, given, given.dims)
-            for dim in given.dims:
-                covariate = self._along(covariate, given, dim)
-            return covariate
+            return self._aligned(Covariate.read(name, given, given.dims), given)
         if np.ndim(given) > 1 and given.shape == tuple(self.sizes.values()):
             return Covariate.read(name, given, list(self.sizes))
         if np.ndim(given):
             check_rows(name, given, self.size)
         return Covariate.read(name, given, self.x.dims[: np.ndim(given)])
 
-    def _from_pandas(self, given: pd.Series | pd.DataFrame) -> xr.DataArray:
+    def _from_pandas(self, given: pd.Series | pd.DataFrame, data: np.ndarray) -> xr.DataArray:
         """Its index holds x, unless it is named after something else."""
         if given.ndim == 1 and given.index.nlevels > 1:
-            return given.to_xarray()
+            return pd.Series(data, given.index).to_xarray()
         dims = [given.index.name if self._is_axis(given.index.name) else self.x.name]
         dims += [axis.name for axis in given.axes[1:]]
-        is_plain = given.ndim == 2 or isinstance(given.dtype, np.dtype)
-        data = given.to_numpy() if is_plain else given.array
         labels = [axis.rename(None) for axis in given.axes]
-        return xr.DataArray(data, list(zip(dims, labels, strict=True)), attrs=given.attrs)
+        return xr.DataArray(data, list(zip(dims, labels, strict=True)))
+
+    def _aligned(self, covariate: Covariate, given: xr.DataArray) -> Covariate:
+        for dim in given.dims:
+            covariate = self._along(covariate, given, dim)
+        return covariate
 
     def _is_axis(self, name: Hashable) -> bool:
         return name in self.sizes or (name in self.obj.coords and self.obj.coords[name].ndim == 1)
 
     def _along(self, covariate: Covariate, given: xr.DataArray, dim: Hashable) -> Covariate:
-        """By label where both have labels along the dimension, and otherwise by position."""
+        """By label. Where either lacks labels along the dimension, it is an array in that order."""
         what, size = f"The covariate {covariate.name!r}", given.sizes[dim]
         if not self._is_axis(dim):
             raise ValueError(
@@ -86,15 +91,23 @@ class XarrayAligner:
             own = self.obj.coords[name]
             if own.dims[0] != dim and own.dims[0] in covariate.values.dims:
                 raise ValueError(f"{what} lies along both {dim!r} and {own.dims[0]!r}. Drop one.")
-            return covariate.taken(
-                dim, align(_labels(own), _labels(given[name]), what), own.dims[0]
-            )
-        if size != self.sizes.get(dim):
+            units = stated_units(given[name]), stated_units(own)
+            check_same_units(f"The labels of the covariate {covariate.name!r}", *units)
+            found = covariate.at({dim: align(_labels(own), _labels(given[name]), what)}).values
+            dims = [own.dims[0] if one == dim else one for one in found.dims]
+            return replace(covariate, values=xr.Variable(dims, found.data))
+        check_sizes(what, dim, size, self.sizes.get(dim))
+        if dim == self.x.name and dim in given.coords and not _is_in_order(given[dim]):
             raise ValueError(
-                f"{what} has {size} values along {dim!r} and the data have {self.sizes.get(dim)}, "
-                "and they share no labels to align them by. Give both a coordinate."
+                f"{what} has labels along {dim!r} that are out of order, and the data have none to "
+                "align them by. Give the data that coordinate, or sort the covariate."
             )
         return covariate
+
+
+def _is_in_order(coordinate: xr.DataArray) -> bool:
+    index = as_index(_labels(coordinate))
+    return bool(index.is_monotonic_increasing or index.inferred_type == "string")
 
 
 def _labels(coordinate: xr.DataArray) -> Any:

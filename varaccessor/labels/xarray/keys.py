@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.groupers import Grouper, Resampler, UniqueGrouper
+from xarray.groupers import BinGrouper, Grouper, Resampler, TimeResampler, UniqueGrouper
 from xarray.indexes import PandasIndex
 
 from varaccessor._typing import Ints
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
-from varaccessor.labels.keys import as_keys, is_name, row_labels
-from varaccessor.labels.layout import factorize
-from varaccessor.labels.quantities import units_of
+from varaccessor.labels.keys import as_keys, factorize, is_name, row_labels
+from varaccessor.labels.matching import end_to_end, is_same, match
+from varaccessor.labels.quantities import stated_units, units_of  # noqa: F401  # SHIM: stated_units
 
 Labelled = xr.DataArray | xr.Dataset
 
@@ -41,7 +41,7 @@ class DimKey:
 
 
 @dataclass(frozen=True)
-class Given:
+class GivenKey:
     """A key as the user gave it: a name or labels, and perhaps a grouper for them."""
 
     what: Any
@@ -61,7 +61,7 @@ class Given:
             return ...
         if self.name in obj.coords and obj.coords[self.name].variable.equals(self.what.variable):
             return self.name
-        return ... if {*self.what.dims} & {*dims} else self.what
+        return ... if {*self.what.dims} & {*dims} else self.what.compute()
 
     def coordinate(self, obj: Labelled, argument: str) -> xr.DataArray | None:
         """None for plain labels, which lie along x."""
@@ -74,9 +74,26 @@ class Given:
                 f"{argument}= holds labels along {self.what.dims}. Give labels along one "
                 f"dimension of the data. {values.listing(obj.dims)}"
             )
-        return xr.align(obj.coords[self.what.dims[0]], self.what, join="left")[1]
+        key, (dim,) = self.what, self.what.dims
+        if dim in obj.coords and dim in key.coords:
+            ours, theirs = dim_labels(obj, dim), dim_labels(key, dim)
+            if not is_same(ours, theirs) and theirs.is_unique:
+                numbered = key.reset_coords(drop=True).drop_vars(list(key.xindexes))
+                key = numbered.assign_coords({dim: range(key.size)})
+                key = key.reindex({dim: match(ours, theirs)}).drop_vars([dim])
+        return xr.align(obj.coords[dim], key, join="left")[1]
 
-    def read(self, obj: Labelled, argument: str, x_dim: Hashable) -> DimKey:
+    def ends(self, obj: Labelled) -> pd.Index | None:
+        """The least and the greatest label, if the edges of this key's bins may depend on them."""
+        if not (isinstance(self.grouper, TimeResampler | BinGrouper) and is_name(self.what)):
+            return None
+        labels = as_index(labels_of(coordinate(obj, "by", self.what))).dropna()
+        return labels[[labels.argmin(), labels.argmax()]] if len(labels) else None
+
+    def read(
+        self, obj: Labelled, argument: str, x_dim: Hashable, ranges: Mapping[Hashable, pd.Index]
+    ) -> DimKey:
+        """New rows are binned together with the ends of a fit's ``ranges``."""
         labels = self.coordinate(obj, argument)
         if labels is None:
             plain = row_labels(argument, self.what, obj.sizes[x_dim])
@@ -84,6 +101,11 @@ class Given:
         labels = labels.rename("group") if labels.name is None else labels
         if labels.name not in obj.coords and _is_date_part(obj, labels):
             labels = xr.DataArray(labels.data, labels.coords, labels.dims, labels.name, attrs={})
+        if self.grouper is not None and (ends := ranges.get(self.what)) is not None:
+            joined = end_to_end(ends, as_index(labels_of(labels))).rename(None)
+            along = xr.Dataset(coords={labels.name: (labels.dims, joined)})[labels.name]
+            key = _grouped(along, deepcopy(self.grouper))
+            return replace(key, codes=key.codes[:, len(ends) :])
         if self.grouper is not None:
             return _grouped(labels.compute(), deepcopy(self.grouper))
         codes, observed = factorize(labels_of(labels))
@@ -93,18 +115,18 @@ class Given:
         return DimKey(labels.dims[0], codes[None], new_axis(labels.name, data, labels))
 
 
-def given_keys(obj: Labelled, argument: str, given: Any) -> list[Given]:
+def given_keys(obj: Labelled, argument: str, given: Any) -> list[GivenKey]:
     keys = []
     for key in as_keys(given, obj.sizes.values(), lambda name: is_known(obj, name)):
         if isinstance(key, Mapping) and all(isinstance(one, Grouper) for one in key.values()):
-            keys += [Given(name, grouper) for name, grouper in key.items()]
+            keys += [GivenKey(name, grouper) for name, grouper in key.items()]
         elif isinstance(key, Mapping | Grouper | pd.Grouper):
             raise ValueError(
                 f"{argument}= takes xarray's groupers, in a mapping from names: "
                 f"{argument}={{'time': xr.groupers.TimeResampler('YS')}}."
             )
         else:
-            keys.append(Given(key))
+            keys.append(GivenKey(key))
     return keys
 
 
@@ -149,11 +171,6 @@ def dim_labels(obj: Labelled, dim: Hashable) -> pd.Index:
     if dim in obj.coords:
         return pd.Index(obj.coords[dim].to_numpy(), name=dim)
     return pd.RangeIndex(obj.sizes[dim], name=dim)
-
-
-def stated_units(array: xr.DataArray) -> str | None:
-    """Those of a quantity, or else of the attributes."""
-    return units_of(array.data) or array.attrs.get("units")
 
 
 def labels_of(coordinate: xr.DataArray) -> Any:

@@ -1,9 +1,8 @@
-"""A DataArray or Dataset that has been read once: its values, or the fits made of them."""
+"""A DataArray or Dataset in the labelled form: its variables, each with the same series."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from copy import deepcopy
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
@@ -12,276 +11,251 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from varaccessor._typing import Floats
-from varaccessor.engine.plan import Placement
-from varaccessor.engine.readings import RunOptions
+from varaccessor._typing import Ints
+from varaccessor.checks import no_labels, undecoded
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
-from varaccessor.labels import metadata, values
-from varaccessor.labels.axis import Axis, check_size
-from varaccessor.labels.covariates import Covariates, lazy_floats
-from varaccessor.labels.keys import is_name, report_unlabelled
-from varaccessor.labels.matching import seen
-from varaccessor.labels.naming import x_labels
-from varaccessor.labels.quantities import check_same_units
+from varaccessor.labels import values
+from varaccessor.labels.keys import is_name
+from varaccessor.labels.matching import is_same, seen
+from varaccessor.labels.missing import Missing
+from varaccessor.labels.naming import SeriesNames, label_text
+from varaccessor.labels.quantities import check_new_readings, check_same_units, stated_units
 from varaccessor.labels.request import Request
-from varaccessor.labels.source import (
-    SCORE,
-    Extent,
-    Source,
-    check_kind,
-    conclude,
-    first_failure,
-    reporting,
-)
-from varaccessor.labels.suspect_axis import (
-    COUNTER_NAMES,
-    note_coded_dates,
-    note_contradicted_counter,
-)
-from varaccessor.labels.terms import Columns, Wanted, own_targets
+from varaccessor.labels.source import Extent, Named, Source, check_kind
+from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable
+from varaccessor.labels.windows import with_calendar
+from varaccessor.labels.xarray.axis import bounds
+from varaccessor.labels.xarray.core import Core, narrow
 from varaccessor.labels.xarray.covariates import XarrayAligner
-from varaccessor.labels.xarray.frame import Answer, Frame, coordinates
-from varaccessor.labels.xarray.held import Held, loaded
-from varaccessor.labels.xarray.input import Core, Labelled, Outline, check_chunks, narrow, variables
-from varaccessor.labels.xarray.keys import labels_of, stated_units
-from varaccessor.labels.xarray.places import series_labels
+from varaccessor.labels.xarray.keys import Labelled, dim_labels, labels_of
 from varaccessor.labels.xarray.tree import Node
-
-
-def apply_xarray(obj: Labelled, task: Task, request: Request, node: Node | None = None) -> Labelled:
-    if isinstance(obj, xr.Dataset) and not obj.data_vars and request.value is None:
-        return xr.Dataset()
-    with reporting(node) as report:
-        source = XarraySource.read(obj, request, report, node)
-        return source.answer(task, request, report)
-
-
-def read_covariates(obj: Labelled, request: Request, given: Any) -> Covariates:
-    return Covariates.read(given, _aligner(obj, request))
-
-
-def _aligner(obj: Labelled, request: Request) -> XarrayAligner:
-    check_chunks(obj)
-    x = Core.find(narrow(obj, request), request).x
-    return XarrayAligner(narrow(obj, replace(request, value=None)), obj.sizes, x)
+from varaccessor.labels.xarray.writer import Outline, XarrayWriter
 
 
 @dataclass(frozen=True, eq=False)
 class XarraySource(Source):
-    request: Request
     core: Core
     coords: xr.Dataset
-    outlines: list[Outline]
-    held: Iterable[Held]
-    """Values are read as their turn comes, so that a file's variables are not all in memory."""
+    outlines: dict[Hashable, Outline]
     from_dataset: bool
     is_alone: bool
     """Whether one variable is all that the call is about."""
-    failure: str | None = None
-    """Why a kept fit is missing, if it is; None before any is kept."""
 
     @classmethod
     def read(
         cls, obj: Labelled, request: Request, report: Report, node: Node | None = None
     ) -> XarraySource:
-        check_chunks(obj)
         obj = narrow(obj, request)
         core = Core.find(obj, request)
-        report_unlabelled("group", [] if core.members is None else [core.members], report)
-        report_unlabelled("by", [key.codes for key in core.by], report)
+        no_labels.check("group", [] if core.group is None else [core.group.codes], report)
+        no_labels.check("by", [key.codes for key in core.by], report)
         request.covariates.tell(report)
-        if isinstance(obj, xr.DataArray):
-            arrays = [obj]
-        else:
-            arrays = [obj[name] for name in variables(obj, core, request, report)]
+        arrays = analysed(obj, core, request, report)
         is_alone = len(arrays) == 1 and node is None
 
-        def each() -> Iterator[Held]:
+        def each() -> Iterator[PreparedVariable]:
             for array in arrays:
-                name = (
-                    array.name if node is None else f"{node.path}/{array.name}".removeprefix("./")
-                )
-                held = Held.read(array, core, request, None if is_alone else name, report)
-                _note_suspects(obj, array, core, held, request, report)
-                yield held
+                name = array.name if node is None else node.name_of(array.name)
+                variable = _prepare(array, core, request, None if is_alone else name, report)
+                variable.doubt_x(_other_times(obj, core, request), report)
+                yield variable
 
-        is_lazy = request.covariates.is_lazy
-        outlines = [Outline.of(array, is_lazy) for array in arrays]
-        coords, from_dataset = coordinates(obj, arrays), isinstance(obj, xr.Dataset)
-        return cls(request, core, coords, outlines, each(), from_dataset, is_alone)
+        is_single = is_alone and not core.by and arrays[0].ndim == len(core.dims_of(arrays[0]))
+        outlines = {array.name: Outline.of(array, request.covariates.is_lazy) for array in arrays}
+        coords, from_dataset = _coordinates(obj, arrays), isinstance(obj, xr.Dataset)
+        return cls(request, each(), is_single, core, coords, outlines, from_dataset, is_alone)
 
-    def keep(self, task: Task, report: Report) -> XarraySource:
-        held, core = [], self.core
-        for one in self.held:
-            held.append(one.keep(task, report, RunOptions(progress=self.request.progress)))
-            conclude(report, one.layout, strict=False, cells=one.cells)
-        request = self.request.for_new_rows(*core.keys)
-        request = replace(request, dim=core.x.name)
-        kept = replace(self, request=request, held=held, failure=first_failure(report))
-        shared = [part for one in held for part in (one.data, one.layout.design, one.plan.order)]
-        return deepcopy(kept, {id(one): one for one in (*shared, request.covariates)})
+    @classmethod
+    def aligner(cls, obj: Labelled, request: Request) -> XarrayAligner:
+        x = Core.find(narrow(obj, request), request).x
+        return XarrayAligner(narrow(obj, replace(request, value=None)), obj.sizes, x)
 
-    @property
-    def is_lazy(self) -> bool:
-        return any(one.is_lazy for one in self.held)
+    @classmethod
+    def length(cls, obj: Labelled, request: Request) -> int:
+        if isinstance(obj, xr.Dataset) and not obj.data_vars:
+            return 0
+        core = Core.find(narrow(obj, request), request)
+        along_x = tuple(key for key in core.by if key.dim == core.dim)
+        return replace(core, by=along_x).layout((core.dim,), None).length
 
-    def loaded(self, *, persist: bool, **options: Any) -> XarraySource:
-        held = loaded(list(self.held), persist=persist, **options)
-        outlines = [replace(one, is_lazy=one.is_lazy and persist) for one in self.outlines]
-        return replace(self, held=held, outlines=outlines)
-
-    def answer(self, task: Task, request: Request, report: Report, covariates: Any = None) -> Any:
-        at_rows, at, wanted = task.along == "x" and request.is_at_rows, None, None
-        if task.along == "x" and request.at is not None and not at_rows:
-            at, wanted = self.core.axis().read_targets(request.at)
-        frame = self._frame(replace(task, along="rows") if at_rows else task, at)
-        new = self._new_covariates(frame, covariates) if task.predicts else None
-        if new is not None and new.is_lazy:
-            frame = replace(frame, outlines=[replace(o, is_lazy=True) for o in self.outlines])
-        each = zip(self.held, frame.outlines, strict=True)
-        answers = [self._answer(*one, frame, task, request, report, wanted, new) for one in each]
-        return frame.fill(answers, request.attrs)
-
-    def _frame(self, task: Task, at: pd.Index | None = None) -> Frame:
-        kind = self.from_dataset, self.is_alone
-        return Frame.around(self.coords, self.outlines, task, self.core, at, *kind)
-
-    def _new_covariates(self, frame: Frame, given: Any) -> Covariates:
-        own = self.request.covariates
-        if given is None and frame.task.along == "rows":
-            return own
-        sizes = {d: n for outline in frame.outlines for d, n in frame.sizes(outline).items()}
-        x = self.core.x if frame.new_dim is None else frame.coords[frame.new_dim]
-        return own.read_alike(given, XarrayAligner(frame.coords, sizes, x), self.extent.names)
-
-    def _answer(
-        self,
-        held: Held,
-        outline: Outline,
-        frame: Frame,
-        task: Task,
-        request: Request,
-        report: Report,
-        axis: Axis | None,
-        new: Covariates | None,
-    ) -> Answer:
-        layout, grid = held.layout, frame.grid(outline)
-        columns = held.columns if self.failure is None else Columns()
-        if new is not None:
-            columns = Columns(new, held.cell_dims, frame.own_sizes(outline))
-            columns.check_dims(outline.name)
-        targets, points = None, None
-        if task.along == "x":
-            if axis is not None:
-                cells = 1 if held.is_lazy else held.cells
-                *others, size = frame.own_sizes(outline).values()
-                check_size(size, prod(others) * cells)
-            if axis is None and layout.is_plain and not task.predicts:
-                targets = own_targets(layout, request)[0]
-            else:
-                wanted = grid.wanted(frame.own_sizes(outline), layout, axis)
-                wanted = replace(wanted, columns=columns)
-                targets, points = wanted.targets(layout, task, request)
-        labels = x_labels(task, labels_of(self.core.x), layout) if task.model else None
-        places = Placement(grid.series(layout), points)
-        plan = replace(held.plan, task=task, targets=targets, places=places, x_labels=labels)
-        outputs = held.apply(plan, columns, report, RunOptions(progress=request.progress))
-        strict = self.is_alone and task.is_curve and not held.cell_dims and not self.core.by
-        if self.failure is None or strict:
-            conclude(report, layout, strict=strict, cells=held.cells, failure=self.failure or "")
-        x_units = layout.x_units or metadata.of_distances(stated_units(self.core.x))
-        return Answer(outline, held.cell_dims, grid.series_dims, outputs, x_units, task.per)
+    def writer(self, task: Task, request: Request, covariates: Any = None) -> XarrayWriter:
+        return XarrayWriter(self, task, request, covariates)
 
     @property
     def extent(self) -> Extent:
-        series = prod(self.core.by_shape) * sum(held.cells for held in self.held)
-        size = sum(prod(outline.sizes.values()) for outline in self.outlines)
-        return Extent([outline.name for outline in self.outlines], self.core.x.name, series, size)
+        core, outlines = self.core, self.outlines.values()
+        cells = sum(prod(core.cells_of(outline).values()) for outline in outlines)
+        size = sum(prod(outline.sizes.values()) for outline in outlines)
+        return Extent(list(self.outlines), core.x.name, prod(core.by_shape) * cells, size)
 
-    def glance(self, task: Task) -> dict[str, Floats]:
-        parts = []
-        for held in self.held:
-            places = Placement(np.arange(held.layout.design.n_series), None)
-            plan = replace(held.plan, task=task, places=places)
-            parts.append(plan.apply(held.data, (), Report(), RunOptions(progress=False)))
-        labels = (len(task.index[1]),) if task.along == "index" else ()
-        return {
-            f.name: np.concatenate([part[f.name].reshape(-1, *labels) for part in parts]).T
-            for f in task.fields
-        }
+    def describe(
+        self, variable: PreparedVariable, cell: tuple[int, ...]
+    ) -> tuple[Named, Named, dict[Hashable, Any]]:
+        x, places = self.core.x, zip(variable.cells, variable.names.cells, cell, strict=True)
+        along, outline = (x.name, Outline.of(x).attrs), self.outlines[variable.name]
+        return along, (outline.name, outline.attrs), {dim: axis[i] for dim, axis, i in places}
+
+    def values_of(self, rows: Labelled, variable: PreparedVariable) -> np.ndarray:
+        array = rows[variable.name] if isinstance(rows, xr.Dataset) else rows
+        return array.transpose(*variable.dims).to_numpy().astype(np.float64, copy=False)
 
     def score(self, task: Task, request: Request, report: Report, new: Any, covariates: Any) -> Any:
         check_kind(new, (xr.DataArray, xr.Dataset))
-        dims = dict.fromkeys(dim for outline in self.outlines for dim in outline.sizes)
+        dims = dict.fromkeys(dim for outline in self.outlines.values() for dim in outline.sizes)
         scalars = [dim for dim in dims if dim in new.coords and not new.coords[dim].ndim]
         new = new.expand_dims(scalars) if scalars else new
-        asked = request.as_new(keeps_value=isinstance(new, xr.Dataset))
-        found = request.covariates.read_alike(covariates, _aligner(new, asked), self.extent.names)
-        theirs = XarraySource.read(new, replace(asked, covariates=found), report)
-        frame = theirs._frame(SCORE)
-        if len(self.outlines) == len(theirs.outlines) == 1 and not (
-            self.from_dataset and theirs.from_dataset
-        ):
-            partners = np.zeros(1, np.int64)
-        else:
-            names = (
-                pd.Index([o.name for o in s.outlines], object, tupleize_cols=False)
-                for s in (theirs, self)
-            )
-            partners = seen("the variable", *names)
-        own, answers = list(self.held), []
-        for held, partner in zip(theirs.held, partners, strict=True):
-            check_same_units(*(one.outline.attrs.get("units") for one in (own[partner], held)))
-            scores = self._scores(own[partner], held, theirs.core, task, request, report)
-            series_dims = frame.grid(held.outline).series_dims
-            answers.append(Answer(held.outline, own[partner].cell_dims, series_dims, scores, None))
-        result = frame.fill(answers, request.attrs)
-        return result.squeeze(scalars) if scalars else result
+        scores = super().score(task, request, report, new, covariates)
+        return scores.squeeze(scalars) if scalars else scores
 
-    def _scores(
-        self, own: Held, new: Held, core: Core, task: Task, request: Request, report: Report
-    ) -> dict[str, Any]:
-        """Predictions are made in every fitted cell, and those of the new cells are then picked."""
-        if {*new.cell_dims} != {*own.cell_dims}:
-            raise ValueError(
-                f"The fit has a series for each {list(own.cell_dims)}, but new has the dimensions "
-                f"{list(new.outline.sizes)}. Give it those of the fitted data."
-            )
-        columns, cells = replace(new.columns, cell_dims=own.cell_dims), {}
-        theirs = dict(zip(new.cell_dims, new.plan.name.cells, strict=True))  # type: ignore[attr-defined]
-        for dim, labels in zip(own.cell_dims, own.plan.name.cells, strict=True):  # type: ignore[attr-defined]
-            found = seen(f"{dim} =", theirs[dim], labels)
-            if not np.array_equal(found, np.arange(len(labels))):
-                cells[dim], columns = found, columns.for_cells(dim, found, len(labels))
-        by = [series_labels(one, np.arange(prod(one.by_shape))) for one in (self.core, core)]
-        wanted = Wanted.new_rows(own.layout, new.layout, (by[0], by[1]), columns)
-        targets, points = wanted.targets(own.layout, task, request)
-        task, dims = replace(task, choices=()), (*own.cell_dims, *columns.sizes)
-        places = Placement(np.empty(0, np.int64), points.reshape(new.plan.core_shape))
-        plan = replace(own.plan, task=task, targets=targets, places=places)
-        outputs = own.apply(plan, columns, report, RunOptions(progress=request.progress))
-        mean, sd = (xr.Variable(dims, outputs[name]).isel(cells).data for name in ("mean", "sd"))
-        y = lazy_floats(new.data, new.outline.name, new.missing) if new.is_lazy else new.data
-        y = xr.Variable((*new.cell_dims, *columns.sizes), y).transpose(*dims).data
-        with np.errstate(all="ignore"):
-            return {"score": (y - mean) / sd}
+    def loaded(self, *, persist: bool, **options: Any) -> XarraySource:
+        outlines = {k: replace(o, is_lazy=o.is_lazy and persist) for k, o in self.outlines.items()}
+        coords = self.coords.persist(**options) if persist else self.coords.compute(**options)
+        return replace(super().loaded(persist=persist, **options), outlines=outlines, coords=coords)
+
+    def _detached(self) -> XarraySource:
+        """Labels are read now, since their file may change. Only a lazy fit keeps lazy ones."""
+        core, coords = self.core, self.coords.copy()
+        is_lazy = any(outline.is_lazy for outline in self.outlines.values())
+        for variable in coords.variables.values():
+            if variable.chunks is None or not is_lazy:
+                variable.load()
+        axes = tuple(axis.reset_coords(drop=True).compute() for axis in core.axes)
+        request = replace(self.request.for_new_rows(*core.keys, core.ranges), dim=core.x.name)
+        return replace(self, request=request, core=replace(core, axes=axes), coords=coords)
+
+    def _partners(
+        self, new: XarraySource
+    ) -> Iterator[tuple[PreparedVariable, PreparedVariable, Mapping[Hashable, Ints]]]:
+        places, own = np.zeros(1, np.int64), list(self.variables)
+        if len(own) > 1 or len(new.outlines) > 1 or (self.from_dataset and new.from_dataset):
+            names = (pd.Index(list(s.outlines), object, tupleize_cols=False) for s in (new, self))
+            places = seen("the variable", *names)
+        for readings, fitted in zip(new.variables, (own[place] for place in places), strict=True):
+            ours, theirs = self.outlines[fitted.name], new.outlines[readings.name]
+            check_new_readings(theirs.attrs.get("units"), ours.attrs.get("units"))
+            if readings.cells.keys() != fitted.cells.keys():
+                raise ValueError(
+                    f"The fit has a series for each {list(fitted.cells)}, but new has the "
+                    f"dimensions {list(theirs.sizes)}. Give it those of the fitted data."
+                )
+            labels = {
+                dim: (_labels(self.coords, ours, dim), _labels(new.coords, theirs, dim))
+                for dim in fitted.dims
+                if dim in fitted.cells or (dim in theirs.sizes and self.core.is_keyed_by(dim))
+            }
+            for dim, both in labels.items():
+                if dim in self.coords and dim in new.coords:
+                    units = stated_units(new.coords[dim]), stated_units(self.coords[dim])
+                    check_same_units(f"The labels of new along {dim!r}", *units, "the fit's")
+                elif not (dim == self.core.dim and dim in new.coords):  # x may go on from 0, 1, …
+                    _check_positions(dim, *both, dim in self.coords, dim in new.coords)
+            yield fitted, readings, {d: seen(f"{d} =", *labels[d][::-1]) for d in fitted.cells}
 
 
-def _note_suspects(
-    obj: Labelled, array: xr.DataArray, core: Core, held: Held, request: Request, report: Report
-) -> None:
-    if warning := values.packed(array.attrs, array.name):
+def analysed(obj: Labelled, core: Core, request: Request, report: Report) -> list[xr.DataArray]:
+    """The variables that a call means."""
+    if isinstance(obj, xr.DataArray):
+        return [obj]
+    needed = {*core.sizes, *(key.dim for key in core.by)}
+    along = {name: array for name, array in obj.data_vars.items() if needed <= set(array.dims)}
+    if request.value is not None:
+        if lacking := [name for name in request.value_names if name not in along]:
+            dim = core.group_dim if core.dim in obj[lacking[0]].dims else core.dim
+            raise ValueError(f"value={lacking[0]!r} lacks {dim!r}. {values.listing(along)}")
+        return list(along.values())
+    numeric, reasons, taken = [], [], (*bounds(obj), *request.covariates.taken)
+    for array in (array for name, array in along.items() if name not in taken):
+        if values.has_number_dtype(array.dtype) or values.holds_numbers(column := _sample(array)):
+            numeric.append(array)
+            continue
+        reasons.append(values.not_numbers(column, array.name))
+        if values.looks_numeric(column):
+            report.note(undecoded.skipped_column(reasons[-1]))
+    if not numeric:
+        why = [f"The Dataset has no numeric variable along {core.dim!r}.", *reasons[:1]]
+        raise TypeError(" ".join(why))
+    return numeric
+
+
+def numbers(array: xr.DataArray, dims: tuple[Hashable, ...], report: Report | None = None) -> Any:
+    """The values as a NumPy array of numbers, or as a dask array that is checked by its dtype."""
+    # A file is read before it is transposed, or xarray would index it into a second copy.
+    data = values.magnitude(array.data)
+    if array.chunks is None:
+        data = data if hasattr(data, "transpose") else array.to_numpy()
+        data = Missing.declared_by(array).hide(values.array_as_numbers(data, array.name), report)
+    elif array.dtype.kind not in "iufO":
+        raise TypeError(values.not_numbers(_sample(array), array.name))
+    return data.transpose(array.get_axis_num(dims))
+
+
+def _prepare(
+    array: xr.DataArray, core: Core, request: Request, name: Hashable, report: Report
+) -> PreparedVariable:
+    """``name`` is what a warning calls the variable."""
+    rows = {dim: array.sizes[dim] for dim in core.dims_of(array)}
+    # The cells of a covariance's set are consecutive.
+    cells = dict(sorted(core.cells_of(array).items(), key=lambda item: item[0] == request.between))
+    request.covariates.check_dims(array.dims, array.name)
+    data = numbers(array, (*cells, *rows), report)
+    in_memory = isinstance(data, np.ndarray)
+    usable = ~np.isnan(data).ravel() if in_memory and not cells else None
+    layout = with_calendar(core.layout(tuple(rows), usable), request.reach)
+    if warning := undecoded.packed(array.attrs, array.name):
         report.note(warning)
-    note_coded_dates(held.layout, report)
-    is_counter = core.dim not in array.coords or core.dim in (*COUNTER_NAMES, "dim_0")
-    if request.dim is None and is_counter:
-        source = obj if isinstance(obj, xr.Dataset) else obj.coords
-        taken = [key for key in (request.group, request.by) if is_name(key)]
-        times = [
-            source[name]
-            for name, one in source.variables.items()
-            if one.dtype.kind in "MOUT" and one.dims == (core.dim,) and name not in taken
-        ]
-        others = ((one.name, labels_of(one)) for one in times if one.chunks is None)
-        note_contradicted_counter(held.layout, others, report)
+    axes = tuple(dim_labels(array, dim) for dim in cells)
+    axes = tuple(a if a.nlevels > 1 else a.rename(dim) for a, dim in zip(axes, cells, strict=True))
+    names = SeriesNames.of(layout, axes, name, list(rows)[-1])
+    missing, x = None if in_memory else Missing.declared_by(array), core.x_labels
+    return PreparedVariable(
+        array.name, data, cells, rows, x, layout, request.covariates, names, missing
+    )
+
+
+def _other_times(obj: Labelled, core: Core, request: Request) -> Iterator[tuple[Hashable, Any]]:
+    """If the default x only counts the rows: the variables along it that might hold times."""
+    is_counter = core.dim not in obj.coords or core.dim in (*COUNTER_NAMES, "dim_0")
+    source = obj if isinstance(obj, xr.Dataset) else obj.coords
+    taken = [key for key in (request.group, request.by) if is_name(key)]
+    for name, one in source.variables.items() if request.dim is None and is_counter else ():
+        is_loaded = one.dims == (core.dim,) and one.chunks is None
+        if is_loaded and one.dtype.kind in "MOUT" and name not in taken:
+            yield name, labels_of(source[name])
+
+
+def _sample(array: xr.DataArray) -> pd.Series:
+    """Values by which to judge an array. A lazy one shows only its dtype; objects are text."""
+    if array.chunks is None:
+        return pd.Series(array.to_numpy().ravel(), copy=False)
+    return pd.Series([], dtype="string" if array.dtype.kind in "OSUT" else array.dtype)
+
+
+def _coordinates(obj: Labelled, arrays: list[xr.DataArray]) -> xr.Dataset:
+    """The object's, and the variable that describes the map's projection."""
+    coords = obj.coords.to_dataset()
+    if isinstance(obj, xr.Dataset):
+        named = " ".join(str(array.attrs.get("grid_mapping", "")) for array in arrays)
+        mappings = [name.rstrip(":") for name in named.split()]
+        scalars = {name: obj[name].variable for name in mappings if name in obj.data_vars}
+        coords = coords.assign_coords(scalars) if scalars else coords
+    return coords
+
+
+def _labels(coords: xr.Dataset, outline: Outline, dim: Hashable) -> pd.Index:
+    return dim_labels(coords, dim) if dim in coords else pd.RangeIndex(outline.sizes[dim])
+
+
+def _check_positions(dim: Hashable, ours: pd.Index, theirs: pd.Index, *labelled: bool) -> None:
+    """A dimension without a coordinate matches only one that is numbered in the same way."""
+    if not is_same(ours, theirs):
+        fitted, new = (
+            f"{len(one)} labels such as {label_text(one[0])}"
+            if has and len(one)
+            else f"the size {len(one)} and no labels"
+            for one, has in zip((ours, theirs), labelled, strict=True)
+        )
+        raise ValueError(
+            f"Along {dim!r} the fit has {fitted}, and new has {new}, so they cannot be matched. "
+            "Give both a coordinate, or give new the fit's whole size."
+        )

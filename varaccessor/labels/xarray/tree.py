@@ -23,6 +23,9 @@ class Node:
     path: str
     report: Report
 
+    def name_of(self, variable: Hashable) -> str:
+        return f"{self.path}/{variable}".removeprefix("./")
+
 
 def nodes(tree: xr.DataTree, request: Request) -> list[tuple[str, xr.Dataset, Any]]:
     """The path and data of each node that has something to analyse, and its share of ``value``.

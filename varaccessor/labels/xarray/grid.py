@@ -1,8 +1,4 @@
-"""Where each series' answers stand in an xarray result.
-
-As in ``groupby(...).map``, each key of ``by`` becomes a dimension, unless the result keeps the
-dimension that the key lies along: there each position takes the answer of its own label.
-"""
+"""Where each series' answers stand in an xarray result."""
 
 from __future__ import annotations
 
@@ -13,17 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from varaccessor._typing import Ints
 from varaccessor.labels.axis import Axis
-from varaccessor.labels.layout import Layout
-from varaccessor.labels.terms import Wanted
-from varaccessor.labels.xarray.input import Core
+from varaccessor.labels.covariates import Covariates
+from varaccessor.labels.points import OutputPoints
+from varaccessor.labels.xarray.core import Core
 from varaccessor.labels.xarray.keys import DimKey
 
 
 @dataclass(frozen=True)
-class Grid:
-    """The dimensions of a result beside its cells, and the ``by`` code at each of their points."""
+class ResultGrid:
+    """The dimensions of a result beside its cells, and the ``by`` code at each of their points.
+
+    As in ``groupby(...).map``, each key of ``by`` becomes a dimension, unless the result keeps the
+    dimension that the key lies along: there each position takes the answer of its own label.
+    """
 
     keys: tuple[DimKey, ...]
     """Those that become dimensions."""
@@ -34,7 +33,7 @@ class Grid:
     """The last of the keys, if it is not of ``by`` but gives each member a place."""
 
     @classmethod
-    def of(cls, core: Core, kept: tuple[Hashable, ...], of_members: bool = False) -> Grid:
+    def of(cls, core: Core, kept: tuple[Hashable, ...], of_members: bool = False) -> ResultGrid:
         for key in core.by:
             if key.dim in kept and len(key.codes) > 1:
                 raise ValueError(
@@ -58,11 +57,8 @@ class Grid:
         dims = self.dims if self.member is None else self.dims[:-1]
         return tuple(dim for dim in dims if dim not in self.kept or dim in along)
 
-    def series(self, layout: Layout) -> Ints:
-        """The design's series at each point of ``series_dims``, or -1."""
-        return np.asarray(layout.series_of(self._codes().data))
-
-    def _codes(self) -> xr.Variable:
+    def codes(self) -> xr.Variable:
+        """At each point of ``series_dims``; -1 for none."""
         codes = xr.Variable((), 0)
         for key in self.core.by:
             if key.dim in self.kept:
@@ -75,32 +71,26 @@ class Grid:
             codes = (codes * key.labels.size + own).where((codes >= 0) & (own >= 0), -1)
         return codes.transpose(*self.series_dims)
 
-    def wanted(self, sizes: dict[Hashable, int], layout: Layout, at: Axis | None) -> Wanted:
-        """A curve's places, whose ``sizes`` end with that of x: at the data's own, or ``at``."""
-        core, along = self.core, list(sizes)[-1]
-        parts = [xr.Variable((along,), np.arange(sizes[along])), self._codes()]
+    def points(
+        self, sizes: dict[Hashable, int], axis: Axis, covariates: Covariates
+    ) -> OutputPoints:
+        """A curve's places, whose ``sizes`` end with that of the axis."""
+        core, along, members = self.core, list(sizes)[-1], None
         if self.member is not None:
-            parts.append(xr.Variable((self.member,), np.arange(sizes[self.member])))
-        elif core.members is not None and core.group_dim in self.kept:
-            parts.append(xr.Variable((core.group_dim,), core.members))
-        return Wanted(at or layout.axis, *(part.set_dims(sizes).data for part in parts))
+            members = xr.Variable((self.member,), np.arange(sizes[self.member]))
+        elif core.group is not None and core.group_dim in self.kept:
+            members = xr.Variable((core.group_dim,), core.group.codes)
+        parts = xr.Variable((along,), np.arange(sizes[along])), self.codes(), members
+        picks, codes, own = (None if part is None else part.set_dims(sizes).data for part in parts)
+        return OutputPoints(sizes, axis, picks, codes, own, covariates)  # type: ignore[arg-type]
 
 
 def _member_key(core: Core) -> DimKey:
     """For members that lie along x itself."""
-    assert core.members is not None and core.member_labels is not None
-    labels = core.member_labels
+    assert core.group is not None
+    labels = core.group.labels
     if labels.nlevels > 1:
         labels = pd.Index([", ".join(map(str, parts)) for parts in labels], name="member")
     is_text = labels.inferred_type == "string"
     axis = xr.Variable((labels.name,), np.array(labels, str) if is_text else labels)
-    return DimKey(core.dim, core.members[None], axis)
-
-
-def series_labels(core: Core, codes: Ints) -> pd.Index | None:
-    """The labels of the series that have these ``by`` codes."""
-    if not core.by:
-        return None
-    positions = np.unravel_index(codes, core.by_shape) if codes.size else [codes] * len(core.by)
-    levels = [key.labels.to_index()[at] for key, at in zip(core.by, positions, strict=True)]
-    return pd.MultiIndex.from_arrays(levels, names=[key.name for key in core.by])
+    return DimKey(core.dim, core.group.codes[None], axis)

@@ -1,2 +1,0 @@
-class Covariance:  # SHIM: its methods are in Comparisons
-    pass

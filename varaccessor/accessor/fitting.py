@@ -1,2 +1,0 @@
-# SHIM: use accessor.fit.Fitting
-from varaccessor.accessor.fit import Fitting as Fitting

@@ -1,2 +1,0 @@
-class Repeated:  # SHIM: its methods are in Scalar
-    pass

@@ -1,0 +1,191 @@
+"""The one labelled form: a variable of any container, ready for the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
+from math import prod
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from varaccessor._lazy import importing
+from varaccessor._typing import Ints
+from varaccessor.checks import coded_dates, row_order
+from varaccessor.engine.plan import Placement, Plan
+from varaccessor.engine.report import Report
+from varaccessor.engine.run import FittedBlock
+from varaccessor.engine.task import Task
+from varaccessor.engine.threads import RunOptions
+from varaccessor.labels import values
+from varaccessor.labels.axis import Axis, as_index
+from varaccessor.labels.clock import read_clock
+from varaccessor.labels.covariates import Covariates
+from varaccessor.labels.layout import Layout
+from varaccessor.labels.missing import Missing
+from varaccessor.labels.naming import RowLabels, SeriesNames, x_labels
+from varaccessor.labels.points import OutputPoints, own_targets, tables_of
+from varaccessor.labels.request import Request
+
+COUNTER_NAMES = (None, "index", "Unnamed: 0", "")
+"""Those of an x that only counts the rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedVariable:
+    """Each of its cells holds the same series: one for each ``by`` label.
+
+    A data variable of xarray is one of these. So is a whole frame, whose columns are the cells.
+    """
+
+    name: Hashable
+    data: Any
+    """Values whose axes are the cells' and then the rows', or their fits. Either may be lazy."""
+    cells: Mapping[Hashable, int]
+    rows: Mapping[Hashable, int]
+    """The sizes of those axes. The layout numbers the rows in C order."""
+    x: Any
+    """The labels along the last axis of the rows."""
+    layout: Layout
+    covariates: Covariates
+    """Over some of the same dimensions."""
+    names: SeriesNames
+    missing: Missing | None = None
+    """What lazy values still hold in place of NaN."""
+    is_fitted: bool = False
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return *self.cells, *self.rows
+
+    @property
+    def n_cells(self) -> int:
+        return prod(self.cells.values())
+
+    @property
+    def is_lazy(self) -> bool:
+        return not isinstance(self.data, np.ndarray | FittedBlock)
+
+    def doubt_x(self, others: Iterable[tuple[Hashable, Any]], report: Report) -> None:
+        """Warn of an x that is probably not meant. ``others`` might hold the times of a counter."""
+        layout, axis = self.layout, self.layout.axis
+        if axis.clock is not None or axis.sites is not None:
+            return
+        coded_dates.check(axis.raw, report)
+        if axis.raw.dtype.kind == "i":
+            likely = (one for one in others if read_clock(as_index(one[1][:8]).dropna()))
+            parsed = (Axis.parse(labels, name) for name, labels in likely)
+            times = [(one.name, one.present, one.raw) for one in parsed if one is not None]
+            if times:
+                row_order.check(layout.design, layout.order, times, report)
+
+    def keep(self, task: Task, request: Request, report: Report) -> PreparedVariable:
+        """With the fits of the task's model in place of the values."""
+        plan, report = self._plan(task, request), self._enrol(report)
+        awaited = self.covariates.awaited(self.cells, self.rows)
+        if self.is_lazy or self.covariates.is_lazy:
+            fits = _graph().keep_lazily(plan, self.data, awaited, report)
+        else:
+            fits = plan.keep(self.data, awaited, report, RunOptions(progress=request.progress))
+        return replace(self, data=fits, is_fitted=True)
+
+    def answer(
+        self,
+        task: Task,
+        request: Request,
+        report: Report,
+        codes: Ints,
+        points: OutputPoints | None = None,
+    ) -> dict[str, Any]:
+        """Each output, shaped as the cells and then as the ``by`` codes, rows or points.
+
+        A curve without ``points`` lies along each series' distinct x.
+        """
+        layout, targets, numbers = self.layout, None, None
+        if points is not None:
+            targets, numbers = points.targets(layout, task, request)
+        elif task.along == "x":
+            targets = own_targets(layout, request)
+            numbers = None if layout.is_plain else np.arange(targets.x.size)
+        plan = replace(
+            self._plan(task, request),
+            targets=targets,
+            places=Placement(np.asarray(layout.series_of(codes)), numbers),
+            x_labels=x_labels(task, self.x, layout),
+        )
+        covariates, rows = (Covariates(), {}) if self.is_fitted else (self.covariates, self.rows)
+        if points is not None and task.predicts:
+            covariates, rows = points.covariates, points.sizes
+        awaited, report = covariates.awaited(self.cells, rows), self._enrol(report)
+        if self.is_lazy or covariates.is_lazy:
+            return _graph().apply_lazily(plan, self.data, awaited, report)
+        outputs = plan.apply(self.data, awaited, report, RunOptions(progress=request.progress))
+        return {f.name: f.decode(outputs[f.name], plan.x_labels) for f in task.outputs}
+
+    def score(
+        self,
+        new: PreparedVariable,
+        cells: Mapping[Hashable, Ints],
+        task: Task,
+        request: Request,
+        report: Report,
+    ) -> Any:
+        """(y − mean) / sd of new readings, whose cells lie at these places among the fitted ones.
+
+        Every fitted cell predicts, and the cells of the new readings are then picked.
+        """
+        covariates, picks = new.covariates, {}
+        for dim, found in cells.items():
+            if not np.array_equal(found, np.arange(self.cells[dim])):
+                places = np.full(self.cells[dim], -1)
+                places[found] = np.arange(found.size)
+                picks[dim], covariates = found, covariates.at({dim: places})
+        points = OutputPoints.at_rows(new.layout, new.rows, covariates).coded_as(
+            self.layout, new.layout
+        )
+        task, dims = replace(task, choices=()), (*self.cells, *new.rows)
+        outputs = self.answer(task, request, report, np.empty(0, np.int64), points)
+        mean, sd = (
+            xr.Variable(dims, outputs[name]).isel(picks).transpose(*new.dims).data
+            for name in ("mean", "sd")
+        )
+        y = values.lazy_floats(new.data, new.name, new.missing) if new.is_lazy else new.data
+        with np.errstate(all="ignore"):
+            return (y - mean) / sd
+
+    def _plan(self, task: Task, request: Request) -> Plan:
+        layout, shape = self.layout, tuple(self.rows.values())
+        order = layout.reordering
+        if layout.axis.present.size > prod(shape):  # groups that overlap repeat the rows
+            order = layout.order % prod(shape)
+        as_numbers = partial(values.array_as_numbers, name=self.name, missing=self.missing)
+        tables = None if self.is_fitted else tables_of(layout, request, self.covariates, self.rows)
+        return Plan(task, layout.design, order, shape, as_numbers, self.names, tables)
+
+    def _enrol(self, report: Report) -> Report:
+        """The report's view on these series, which it can then name."""
+        layout, series = self.layout, self.layout.design.n_series
+        rows, absent = RowLabels(layout, self.names.shift_dim), layout.n_labels - series
+        return report.enrol(series, self.n_cells, self.names, rows, absent=absent)
+
+
+def loaded(
+    variables: list[PreparedVariable], persist: bool, options: dict[str, Any]
+) -> list[PreparedVariable]:
+    """With lazy fits computed, in one pass of the scheduler since they may share their input."""
+    lazy = [one.data for one in variables if one.is_lazy]
+    fits = iter(_graph().load_fits(lazy, persist, options) if lazy else ())
+    return [replace(one, data=next(fits)) if one.is_lazy else one for one in variables]
+
+
+def _graph() -> ModuleType:
+    try:
+        with importing:
+            return import_module("varaccessor.chunks.graph")
+    except ImportError as error:
+        message = "Chunked data needs dask. Install the extra varaccessor[dask], or .load() it."
+        raise ImportError(message) from error
