@@ -6,7 +6,8 @@ from typing import Any
 from varaccessor._typing import Seed
 from varaccessor.accessor import questions
 from varaccessor.accessor.base import Base, Keys, Names
-from varaccessor.accessor.docstrings import documented
+from varaccessor.accessor.docstrings import documented, like
+from varaccessor.accessor.trend import Trend
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
 
@@ -219,6 +220,7 @@ class Curves(Base):
         """
         return self._ask(locals(), questions.homoscedasticity_test, rng, against, method, **options)
 
+    @like(Trend.detrend)
     def standardize(
         self,
         dim: Hashable = None,
@@ -241,11 +243,6 @@ class Curves(Base):
         Gross ones are left out of the fit by default, so that they do not set their own yardstick,
         and still get their score. Where the trend has taken up much of the noise, the scores are
         scaled up to a spread of 0.95.
-
-        Returns
-        -------
-        Series, DataFrame, DataArray or Dataset
-            The input's shape.
 
         Examples
         --------

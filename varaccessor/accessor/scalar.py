@@ -20,7 +20,6 @@ from varaccessor.stats.scalar import (
     fourier,
     gsj,
     hkt,
-    residuals,
     rice,
     robust,
     smoothing_spline,
@@ -443,9 +442,7 @@ class Scalar(Base):
         [nan, 96.8, -181.3]
         """
         request = Request(dim, group, by, value, takes_field=True)
-        return self._run(
-            spatial.residuals() if request.is_field else residuals.residuals(), request
-        )
+        return self._run(spatial.residuals() if request.is_field else gsj.residuals(), request)
 
     def _variance(self, method: Callable[..., Estimator], given: Given) -> Any:
         """Run an estimator, whose options are the arguments that do not name axes."""
