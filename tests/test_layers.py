@@ -103,6 +103,19 @@ def test_no_check_is_part_of_a_cycle_of_imports():
     assert not [check for check in within("checks") if check in reach(check)]
 
 
+def test_findings_are_built_only_by_the_checks():
+    """The one other place turns any missed precondition into a finding."""
+    built = [
+        (name, ast.unparse(node))
+        for name in modules().keys() - within("checks")
+        for node in ast.walk(modules()[name])
+        if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "Finding"
+    ]
+    waiting = ("varaccessor.labels.", "varaccessor.plotting.")  # SHIM: use checks there too
+    built = [one for one in built if not one[0].startswith(waiting)]  # SHIM: use checks there too
+    assert built == [("varaccessor.engine.task", "Finding(precondition.code, message)")]
+
+
 def test_the_only_ways_up_are_explore_and_the_extension():
     found = imports(ROOT / "varaccessor")
     assert {file for file, name in found if name[0] == "varaccessor_widgets"} == {

@@ -16,7 +16,7 @@ from varaccessor.checks import members_correlated
 from varaccessor.checks.autocorrelation import AUTOCORRELATED, LEAST_POINTS, autocorrelation_pvalue
 from varaccessor.checks.cycle import CYCLE, SpectralLine, find_periods, fit_cycles
 from varaccessor.checks.outliers import OUTLIERS, OutlyingRows, find_outliers, suspects
-from varaccessor.checks.runs import Run, runs_of
+from varaccessor.checks.runs import RunMeans, runs_of
 from varaccessor.checks.step import STEP, find_steps
 from varaccessor.engine.finding import NO_ADVICE, Advice, Finding
 from varaccessor.engine.report import FALSE_ALARM
@@ -122,7 +122,7 @@ class Assumptions:
             changes["outliers"] = "drop"
         return pvalues, self._advice(changes) if changes else NO_ADVICE
 
-    def _steps(self, runs: list[Run]) -> tuple[float, Floats]:
+    def _steps(self, runs: list[RunMeans]) -> tuple[float, Floats]:
         """Sought in the longest member, unless the call seeks them or leaves them out itself."""
         model = self.call.model
         if self.robust or model.breaks == "auto" or self._seeks_steps:
@@ -150,20 +150,20 @@ class Assumptions:
         return advice
 
 
-def _cut(runs: list[Run], steps: Floats) -> list[Run]:
+def _cut(runs: list[RunMeans], steps: Floats) -> list[RunMeans]:
     """The stretches between the steps."""
     edges = pairwise([-np.inf, *steps, np.inf])
     return [run.rows((run.x >= low) & (run.x < high)) for low, high in edges for run in runs]
 
 
 def _without_cycles(
-    runs: list[Run], periods: list[SpectralLine], for_curve: bool
-) -> tuple[list[Run], Floats]:
+    runs: list[RunMeans], periods: list[SpectralLine], for_curve: bool
+) -> tuple[list[RunMeans], Floats]:
     """Also each cycle's variance over the rest's in the longest run: in all, and in differences.
 
     Second differences see what an estimate sees, and fourth ones what a close spline leaves.
     """
-    cleaned: list[Run] = []
+    cleaned: list[RunMeans] = []
     shares, longest = np.zeros((2, len(periods))), max(period.length for period in periods)
     for run in runs:
         if run.x.size < LEAST_POINTS or run.x[-1] - run.x[0] < longest:

@@ -14,7 +14,7 @@ import numpy as np
 
 from varaccessor._lazy import special
 from varaccessor._typing import Floats
-from varaccessor.checks.runs import Run
+from varaccessor.checks.runs import RunMeans
 from varaccessor.engine.design import Design
 from varaccessor.engine.finding import Evidence, Finding
 from varaccessor.engine.report import FALSE_ALARM
@@ -58,7 +58,7 @@ def in_residuals(call: Call, design: Design, residuals: Floats) -> Evidence:
     return Evidence(_IN_RESIDUALS, pvalues, call.advice(noise="correlated"))
 
 
-def autocorrelation_pvalue(runs: Sequence[Run]) -> float:
+def autocorrelation_pvalue(runs: Sequence[RunMeans]) -> float:
     """The Bayes factor on the scale of a p-value; NaN if the runs are too short or noiseless."""
     likelihood, heteroscedasticity, points = 0.0, 0.0, 0
     for blocks in _blocks(runs):
@@ -76,7 +76,7 @@ def autocorrelation_pvalue(runs: Sequence[Run]) -> float:
     return float(np.exp(min(np.log(FALSE_ALARM * needed) - evidence, 0)))
 
 
-def _blocks(runs: Sequence[Run]) -> list[list[Run]]:
+def _blocks(runs: Sequence[RunMeans]) -> list[list[RunMeans]]:
     """A bounded number of blocks, spread over all the runs, in lists of one length."""
     runs = [run for run in runs if run.x.size >= LEAST_POINTS]
     counts = [-(-run.x.size // tuning.BLOCK) for run in runs]
@@ -84,14 +84,14 @@ def _blocks(runs: Sequence[Run]) -> list[list[Run]]:
         (run, k, run.x.size // n) for run, n in zip(runs, counts, strict=True) for k in range(n)
     ]
     wanted = -(-len(cuts) * _MOST_POINTS // max(sum(run.x.size for run in runs), _MOST_POINTS))
-    by_size: dict[int, list[Run]] = {}
+    by_size: dict[int, list[RunMeans]] = {}
     for position in np.linspace(0, len(cuts) - 1, wanted).round().astype(int):
         run, k, size = cuts[position]
         by_size.setdefault(size, []).append(run.rows(slice(k * size, (k + 1) * size)))
     return list(by_size.values())
 
 
-def _expand(blocks: list[Run]) -> tuple[Floats, Floats]:
+def _expand(blocks: list[RunMeans]) -> tuple[Floats, Floats]:
     """The coefficients of the blocks that have noise, and those blocks without their trend."""
     n = blocks[0].x.size
     coefficients, rough = np.empty((2, len(blocks), n))

@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import legvander
 
 from varaccessor._lazy import special
 from varaccessor._typing import Floats
-from varaccessor.checks.runs import Run
+from varaccessor.checks.runs import RunMeans
 from varaccessor.engine.design import Design
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import FALSE_ALARM
@@ -38,7 +38,7 @@ class SpectralLine(NamedTuple):
     pvalue: float = 0.0
 
 
-def find_periods(run: Run, design: Design, named: tuple[float, ...]) -> list[SpectralLine]:
+def find_periods(run: RunMeans, design: Design, named: tuple[float, ...]) -> list[SpectralLine]:
     """The strongest first, without the harmonics of the others or of those already ``named``."""
     if run.x.size < _LEAST_POINTS or not np.ptp(run.y) > 0:
         return []
@@ -54,7 +54,9 @@ def find_periods(run: Run, design: Design, named: tuple[float, ...]) -> list[Spe
     return [p for p in found if not any(_is_harmonic(p, SpectralLine(length)) for length in named)]
 
 
-def fit_cycles(run: Run, found: list[SpectralLine], at: Floats) -> tuple[list[Floats], list[float]]:
+def fit_cycles(
+    run: RunMeans, found: list[SpectralLine], at: Floats
+) -> tuple[list[Floats], list[float]]:
     """Each cycle's values ``at`` some x, and its variance over that of the residuals.
 
     The harmonics are fitted beside a slow trend. Those that could be noise are left out.
@@ -105,7 +107,7 @@ def _calendar(design: Design) -> list[float]:
     return [days / design.days_per_unit for days in (1, 7, design.days_per_year)]
 
 
-def _views(run: Run) -> list[tuple[float, Floats]]:
+def _views(run: RunMeans) -> list[tuple[float, Floats]]:
     """Evenly spaced values and their step: a stretch, and means over the whole if that is more."""
     x, y, step = run.x, run.y, run.step
     points = round((x[-1] - x[0]) / step) + 1
@@ -114,7 +116,7 @@ def _views(run: Run) -> list[tuple[float, Floats]]:
     return [(step, stretch)] if points <= most else [(step, stretch), _means(run, most)]
 
 
-def _means(run: Run, count: int) -> tuple[float, Floats]:
+def _means(run: RunMeans, count: int) -> tuple[float, Floats]:
     edges, step = np.linspace(run.x[0], run.x[-1], count + 1, retstep=True)
     starts = np.unique(np.searchsorted(run.x, edges[:-1]))
     x, y = (np.add.reduceat(a, starts) / np.diff(starts, append=a.size) for a in run[:2])
@@ -162,7 +164,7 @@ def _snapped(line: SpectralLine, calendar: list[float], step: float) -> Spectral
     return line
 
 
-def _calendar_pvalue(run: Run, period: float) -> float:
+def _calendar_pvalue(run: RunMeans, period: float) -> float:
     """An F test of two harmonics, under AR(1) noise. It needs fewer cycles than a search does."""
     run = run.rows(slice(np.searchsorted(run.x, run.x[0] + _MOST_CYCLES * period)))
     x, y = run.x, run.y

@@ -208,11 +208,8 @@ def _shares(
     """The offsets' share of the squares, the lag-one correlation, and the larger beyond chance."""
     successive = 1 - sharing.members / sharing.total  # the share that follow another deviation
     offset_share, lag_one = offset_squares / squares, products / squares / successive
-    return (
-        offset_share,
-        lag_one,
-        np.fmax(offset_share - (sharing.members - 1) / sharing.dof, lag_one),
-    )
+    by_chance = (sharing.members - 1) / sharing.dof
+    return offset_share, lag_one, np.fmax(offset_share - by_chance, lag_one)
 
 
 def balanced_deviations(design: Design, tile: Floats) -> list[Floats]:

@@ -17,15 +17,15 @@ MAD = 0.6745
 """The median of |z| for a standard normal z."""
 
 
-class Run(NamedTuple):
+class RunMeans(NamedTuple):
     """Rising x, the mean of the values at each, and their number."""
 
     x: Floats
     y: Floats
     counts: Floats
 
-    def rows(self, which: slice | Bools) -> Run:
-        return Run(self.x[which], self.y[which], self.counts[which])
+    def rows(self, which: slice | Bools) -> RunMeans:
+        return RunMeans(self.x[which], self.y[which], self.counts[which])
 
     @property
     def step(self) -> float:
@@ -33,14 +33,14 @@ class Run(NamedTuple):
         return float(np.median(np.diff(self.x[:4097])))
 
 
-def runs_of(series: Batch) -> list[Run]:
+def runs_of(series: Batch) -> list[RunMeans]:
     """The longest runs of a batch of one series and one column, longest first."""
     design, y = series.design, series.y[:, 0]
     if design.first_at_x.all():
-        whole = Run(design.x, y, np.broadcast_to(1.0, y.shape))
+        whole = RunMeans(design.x, y, np.broadcast_to(1.0, y.shape))
     else:
         counts = np.diff(design.ties).astype(float)
-        whole = Run(design.untied.x, np.add.reduceat(y, design.ties[:-1]) / counts, counts)
+        whole = RunMeans(design.untied.x, np.add.reduceat(y, design.ties[:-1]) / counts, counts)
     bounds = list(pairwise([0, *np.cumsum(design.distinct)]))
     longest = np.argsort(-design.distinct, kind="stable")[:_MOST_RUNS]
     return [whole.rows(slice(*bounds[run])) for run in longest]

@@ -9,7 +9,7 @@ import numpy as np
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Floats
-from varaccessor.checks.runs import MAD, Run, as_block
+from varaccessor.checks.runs import MAD, RunMeans, as_block
 from varaccessor.engine.design import Design
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import FALSE_ALARM
@@ -22,7 +22,7 @@ _SIDE, _LEAST_FOR_A_STEP, _AROUND_A_STEP = 6, 30, 500
 _MOST_STEPS, _NEARBY, _STRETCH = 3, 20, 65_536
 
 
-def find_steps(noise: str, run: Run) -> tuple[float, Floats]:
+def find_steps(noise: str, run: RunMeans) -> tuple[float, Floats]:
     """The evidence for steps in the level, on the scale of a p-value; and the clear ones' x."""
     firsts = range(0, run.x.size - _LEAST_FOR_A_STEP + 1, _STRETCH - 4 * _NEARBY)
     rises = (_sharpest_rise(run.y[first : first + _STRETCH], first) for first in firsts)

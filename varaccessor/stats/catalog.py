@@ -51,10 +51,6 @@ def build(method: str, settings: dict[str, Any]) -> Estimator:
     return replace(options.call(method, ESTIMATORS[method], settings), given=tuple(settings))
 
 
-def describe(method: str) -> Estimator:  # SHIM: use build(method, {})
-    return build(method, {})
-
-
 def defaults(method: str) -> dict[str, Any]:
     """The estimator's own options, with their defaults."""
     parameters = inspect.signature(ESTIMATORS[method]).parameters

@@ -201,6 +201,3 @@ class SmoothedMean:
             for name in self.trend.common_parts:
                 y = y - self.part(name, rows)
         return (y - terms.origin[rows.series]) / terms.unit[rows.series]
-
-
-Mean = SmoothedMean  # SHIM: use SmoothedMean

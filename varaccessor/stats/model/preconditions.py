@@ -14,7 +14,6 @@ from varaccessor.stats.model.segments import Segments, typical_steps, ungrouped
 from varaccessor.stats.model.specification import Length, Model
 from varaccessor.stats.model.terms.clocks import CyclePeriod
 from varaccessor.stats.model.terms.cycle import fewest_columns
-from varaccessor.stats.model.trends import LEAST_TREND_STEPS as LEAST_TREND_STEPS  # SHIM: trends
 from varaccessor.stats.model.trends import trend_of
 
 LEAST_DOF = 8

@@ -163,6 +163,3 @@ def _take_off_lines(system: System) -> Floats:
         y -= u * by_run.repeat(rise)
         line[:, 2] = rise / spans
     return line
-
-
-Regression = PartialRegression  # SHIM: use PartialRegression

@@ -17,6 +17,7 @@ from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, StripEstimate, traces
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
+from varaccessor.stats.scalar.difference_sequence import run_positions
 from varaccessor.stats.scalar.gsj import SPACINGS
 from varaccessor.stats.scalar.in_place import within_range
 from varaccessor.stats.scalar.tong_wang import by_intercept
@@ -76,7 +77,7 @@ def sequence_form(merged: Design, members: Ints, bandwidth: Floats) -> Quadratic
     by_lag = np.repeat(weights, np.repeat(members, np.diff(bounds)))
     # A row's entry sums the weights of the lags that fit before it and after it.
     cumulative, first = np.append(0, np.cumsum(by_lag)), merged.to_rows(offsets(reach)[:-1])
-    before = np.arange(merged.x.size) - merged.to_rows(merged.runs[:-1])
+    before = run_positions(merged)
     sides = np.minimum([before, merged.to_rows(merged.nobs) - 1 - before], merged.to_rows(reach))
     diagonal = (cumulative[first + sides] - cumulative[first]).sum(axis=0)
     owner = np.repeat(np.arange(reach.size), reach)

@@ -27,7 +27,7 @@ _COPIED_VALUES = 200_000
 def rolling_variance(window: Window, method: str) -> Task:
     options.one_of("method", method, _FEWEST_ROWS)
     window = window.checked(method, _FEWEST_ROWS[method])
-    estimator = catalog.describe(method)
+    estimator = catalog.build(method, {})
     compute = partial(_rolling_variance, estimator, _ORDERS.get(method), window)
     return Task(compute, (_FIELD,), "rows", (*estimator.preconditions, window.fits()))
 

@@ -21,7 +21,7 @@ from varaccessor.stats.estimator import Estimator
 from varaccessor.stats.inference.intervals import chi2_limits
 from varaccessor.stats.inference.tasks import METHOD, RECORD, SNR, task_of
 from varaccessor.stats.outputs import VARIANCE
-from varaccessor.stats.scalar.residuals import RESIDUAL
+from varaccessor.stats.scalar.gsj import RESIDUAL
 from varaccessor.stats.spatial.flat_windows import flat_mean_square
 from varaccessor.stats.spatial.geometry import ENOUGH_POINTS, stencils
 from varaccessor.stats.tuning import spatial as tuning
@@ -55,7 +55,7 @@ def residuals() -> Task:
 def _estimator(call: Call, method: str, settings: dict[str, Any]) -> Estimator:
     estimator = catalog.build(method, settings)
     if not estimator.takes_fields:
-        names = ", ".join(repr(n) for n in catalog.NAMES if catalog.describe(n).takes_fields)
+        names = ", ".join(repr(n) for n in catalog.NAMES if catalog.build(n, {}).takes_fields)
         raise ValueError(f"method={method!r} runs along one axis. For a field choose from {names}.")
     if call.model.arguments:
         raise ValueError(

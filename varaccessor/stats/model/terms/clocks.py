@@ -68,6 +68,3 @@ def _clocks(period: Length, design: Design, rows: Locations) -> tuple[int, ...]:
         return FROM_FIRST_DAY, FROM_BOTH_ENDS
     is_days = not period.months and period.days % 1 == 0 and _CALENDAR_DAYS.match(period.text)
     return (LOCAL, ELAPSED) if is_days else (ELAPSED,)
-
-
-Period = CyclePeriod  # SHIM: use CyclePeriod
