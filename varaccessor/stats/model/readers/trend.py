@@ -76,7 +76,7 @@ class TrendBand:
         if baseline is not None:
             then = _Functional(mean, _baseline_weights(design, baseline, is_rate))
             centre -= each(then.values.mean(axis=1))
-            variance += each(then.variance(usual)) - 2 * then.covariance(kind, unseen, usual) * size
+            variance += each(then.sd(usual) ** 2) - 2 * then.covariance(kind, unseen, usual) * size
         dof = 1 / (1 / mean.dof + np.log(sizes).var(axis=1) / 2)
         # A scale mixture of normals is near a t, whose squared scale is the geometric mean.
         typical = np.exp(np.log(sizes).mean(axis=1)) / sizes.mean(axis=1)
@@ -163,10 +163,10 @@ class _Functional:
         variances = mean.variance * of_trend * (1 + self.of_columns / of_trend[:, 0])[:, None]
         return Student.mixing(self.values, variances * self.scale**2, mean.dof)
 
-    def variance(self, usual: Floats) -> Floats:
-        """Within the lanes, among them, and from the coefficients, whose σ² is ``usual``."""
+    def sd(self, usual: Floats) -> Floats:
+        """It varies within the lanes, among them, and with the coefficients, at σ² = ``usual``."""
         lanes = (self.mean.variance * self.of_trend).mean(axis=1) + self.smoothed.var(axis=1)
-        return (lanes + self.of_columns * usual) * self.scale[:, 0] ** 2
+        return np.sqrt(lanes + self.of_columns * usual) * self.scale[:, 0]
 
     def covariance(self, kind: int, unseen: UnseenRows | None, usual: Floats) -> Floats:
         """With the level or the slope. One pass of the smoother sums the same three parts."""
