@@ -111,8 +111,7 @@ def test_findings_are_built_only_by_the_checks():
         for node in ast.walk(modules()[name])
         if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "Finding"
     ]
-    waiting = ("varaccessor.labels.", "varaccessor.plotting.")  # SHIM: use checks there too
-    built = [one for one in built if not one[0].startswith(waiting)]  # SHIM: use checks there too
+    built = [one for one in built if ".plotting." not in one[0]]  # SHIM: use checks.not_drawn
     assert built == [("varaccessor.engine.task", "Finding(precondition.code, message)")]
 
 

@@ -15,8 +15,7 @@ from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
 from varaccessor.engine.finding import Advice
 from varaccessor.engine.report import Report
-from varaccessor.engine.run import eligible
-from varaccessor.engine.task import Batch, Field, Results, Task
+from varaccessor.engine.task import Batch, Field, Results, Task, eligible
 from varaccessor.stats import catalog
 from varaccessor.stats.estimator import Estimate, Estimator, StripReader
 from varaccessor.stats.inference.intervals import Interval

@@ -8,8 +8,7 @@ import numpy as np
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import boundaries, offsets
 from varaccessor.engine.report import Report
-from varaccessor.engine.run import eligible
-from varaccessor.engine.task import Batch, Field, Results, Task
+from varaccessor.engine.task import Batch, Field, Results, Task, eligible
 from varaccessor.kernels import rolling
 from varaccessor.stats import catalog, options
 from varaccessor.stats.estimator import Estimator
