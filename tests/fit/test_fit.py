@@ -229,3 +229,17 @@ def test_each_series_has_its_own_levels():
     assert_allclose(cube["level"][2], curve.index)
     tree = xr.DataTree.from_dict({"a": FRAME[["rain"]].to_xarray(), "b": FRAME[["y"]].to_xarray()})
     assert_allclose(tree.diffvar.variance_function(against="level")["b"]["level"], curve.index)
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_a_fit_keeps_its_own_coordinates_when_its_file_goes(tmp_path, chunks):
+    data = grid()[["y"]].assign_coords(
+        height=("lat", [1.0, 2.0, 3.0]), day=("time", np.arange(60.0)), level=5.0
+    )
+    data.to_netcdf(path := tmp_path / "cube.nc")
+    with xr.open_dataset(path, chunks=chunks) as opened:
+        fit = opened.diffvar.fit("day", **LINE).compute()
+    path.unlink()
+    expected = data.diffvar.fit("day", **LINE)
+    xr.testing.assert_allclose(fit.detrend(), expected.detrend())
+    xr.testing.assert_allclose(fit.predict([70.0]), expected.predict([70.0]))

@@ -362,3 +362,19 @@ def test_no_square_matrix_is_formed(method):
     finally:
         tracemalloc.stop()
     assert peak < 4 * size**2
+
+
+@pytest.mark.parametrize("low", ["<0.5", "< 0.5", "≤0.5", ">100", "<LOD", "ND"])
+@pytest.mark.parametrize("convert", [pd.Series.copy, pd.Series.to_frame, pd.Series.to_xarray])
+def test_a_detection_limit_is_named_and_never_dropped(convert, low):
+    y = convert(pd.Series(["0.9", "n/a", low, "0.7"], name="lead"))
+    with pytest.raises(TypeError, match=r"detection limit.*biases a trend") as caught:
+        y.diffvar.estimate()
+    assert repr(low) in str(caught.value)
+    assert "to_numeric" not in str(caught.value)
+
+
+def test_a_column_that_is_mostly_censored_is_not_left_out_in_silence():
+    frame = pd.DataFrame({"lead": ["<0.5", "<0.5", "0.7"] * 9, "iron": np.arange(27.0) ** 2})
+    with pytest.warns(DiffvarWarning, match="Left out: 'lead'.*detection limit"):
+        frame.diffvar.gsj()

@@ -77,3 +77,17 @@ def test_a_spelled_length_reads_back(length):
     for design in (DAYS, MONTHS, design_of(pd.RangeIndex(5))):
         read = design.length(read_duration(spell(design, length)))
         assert read == pytest.approx(length, rel=1.01e-4)
+
+
+@pytest.mark.parametrize(
+    ("offset", "text"),
+    [
+        (pd.offsets.SemiMonthEnd(), "SME"),
+        (pd.offsets.SemiMonthBegin(2, day_of_month=10), "1MS"),
+        (pd.offsets.CustomBusinessMonthEnd(), "1MS"),
+    ],
+    ids=str,
+)
+def test_an_anchored_offset_is_as_long_as_its_plain_form(offset, text):
+    y = pd.Series(np.random.default_rng(0).normal(size=400), pd.date_range("2020", periods=400))
+    assert y.diffvar.estimate(period=offset).equals(y.diffvar.estimate(period=text))

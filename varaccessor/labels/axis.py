@@ -217,7 +217,7 @@ def as_points(at: Any, argument: str = "at") -> Any:
     """``at`` as a one-dimensional array or list, within the limit."""
     if not isinstance(at, pd.Index | pd.Series | pd.api.extensions.ExtensionArray | range):
         if hasattr(at, "ndim"):
-            at = np.atleast_1d(values.unmasked(at))
+            at = np.atleast_1d(values.unmasked(values.magnitude(at)))
         else:
             at = list(at) if pd.api.types.is_list_like(at) else [at]
     if len(at) > MAX_TARGETS:

@@ -321,7 +321,7 @@ def _encode(
 
 def _is_misread(column: pd.Series) -> bool:
     """Numbers that came as text. Plain digits throughout are codes."""
-    return values.looks_numeric(column) and not all(
+    return values.looks_numeric(column, censored=False) and not all(
         isinstance(text, str) and text.isdigit() for text in column.dropna().unique()
     )
 

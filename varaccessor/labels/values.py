@@ -19,6 +19,14 @@ _SAMPLE = 1000
 _MOST_LISTED = 30
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _NUMERIC_TEXT = re.compile(r"\s*[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*")
+_CENSORED = re.compile(
+    r"\s*(?:[<>≤≥]=?\s*(?:[-+]?\.?\d[\d.,eE+-]*|M?[DR]L|LO[DQ])|N\.?D\.?|BDL|BQL)\s*", re.IGNORECASE
+)
+_CENSORED_FIX = (
+    "That marks a reading beyond a detection limit, which is censored and not missing: dropping "
+    "those rows biases a trend, and putting the limit in their place understates the noise. "
+    "Use the instrument's uncensored readings, or a method for censored data."
+)
 _FIXES = {
     "b": "Use .astype(float) if you mean the variance of 0 and 1.",
     "c": "Analyse the real and imaginary parts, or the modulus, separately.",
@@ -51,12 +59,18 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real | Decimal) and not isinstance(value, bool)
 
 
-def looks_numeric(column: pd.Series) -> bool:
-    """Whether most of a text column would read as numbers."""
+def looks_numeric(column: pd.Series, *, censored: bool = True) -> bool:
+    """Whether most of a text column would read as numbers, or as ``censored`` ones."""
     if column.dtype.kind not in "OUS" or isinstance(column.dtype, pd.CategoricalDtype):
         return False
     sample = _first_values(column)
-    return 2 * sum(map(_reads_as_number, sample)) > len(sample)
+    numbers = sum(map(_reads_as_number, sample))
+    numbers += sum(map(_is_censored, sample)) if censored and numbers else 0
+    return 2 * numbers > len(sample)
+
+
+def _is_censored(value: Any) -> bool:
+    return isinstance(value, str) and bool(_CENSORED.fullmatch(value))
 
 
 def _reads_as_number(value: Any) -> bool:
@@ -76,7 +90,7 @@ def _oddest(column: Column) -> Any:
     odd = [value for value in sample if not _is_number(value)]
     words = [value for value in odd if not _reads_as_number(value)]
     commas = [value for value in odd if isinstance(value, str) and "," in value]
-    return next(iter(words or commas or odd or sample), None)
+    return next(iter([*filter(_is_censored, words)] or words or commas or odd or sample), None)
 
 
 def _first_values(column: Column) -> list[Any]:
@@ -91,6 +105,7 @@ def not_numbers(column: Column, name: Hashable) -> str:
     sample = f" such as {sample_of(column)}" if column.notna().any() else ""
     shown = _oddest(column)
     fix = _THOUSANDS_FIX if isinstance(shown, str) and _THOUSANDS.fullmatch(shown) else _TEXT_FIX
+    fix = _CENSORED_FIX if _is_censored(shown) else fix
     return (
         f"{describe(name, 'The data')} holds {column.dtype} values{sample}, "
         f"not real numbers. {_FIXES.get(column.dtype.kind, fix)}"
