@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,7 +13,8 @@ import pandas as pd
 
 from varaccessor._lazy import cached_property
 from varaccessor._typing import Ints
-from varaccessor.engine.finding import DiffvarWarning, Finding, Statement
+from varaccessor.engine.collecting import collecting
+from varaccessor.engine.finding import Finding, Statement
 from varaccessor.engine.report import warn
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, Part, split
@@ -109,8 +109,7 @@ def as_table(curve: Any) -> pd.DataFrame:
 @contextmanager
 def quietly() -> Iterator[None]:
     """For work whose warnings are not about what the user asked for."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiffvarWarning)
+    with collecting():
         yield
 
 
@@ -177,15 +176,11 @@ def for_each(traces: list[Trace], compute: Callable[[Trace], Result]) -> list[tu
 @contextmanager
 def _listening(told: dict[Statement, list[str]], name: str) -> Iterator[None]:
     """Note which series each of our warnings is about, so that a plot warns once."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DiffvarWarning)
+    with collecting() as caught:
         yield
     for one in caught:
-        if not isinstance(one.message, DiffvarWarning):
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
-            continue
         # The advice must fit the user's own call, not the one made here.
-        for statement in one.message._findings:
+        for statement in one._findings:
             line = replace(statement, text=_OUR_AXES.sub("(..., ", statement.text))
             if name not in told.setdefault(line, []):
                 told[line].append(name)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
-from varaccessor import DiffvarWarning
+from varaccessor.engine.collecting import collect, collecting
 
-_FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 _MOST_KEPT = 12
 
 
@@ -41,8 +39,7 @@ class Outcome:
 def attempt(work: Callable[[], Any]) -> Outcome:
     """An exception in a widget's callback is invisible on the page, so none may leave here."""
     value = error = None
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collecting() as caught:
         try:
             value = work()
         except (ValueError, TypeError, ImportError) as problem:
@@ -51,13 +48,10 @@ def attempt(work: Callable[[], Any]) -> Outcome:
             error = f"{type(problem).__name__}: {problem}"
     notes: dict[str, str] = {}
     suggestions = []
-    for warning in (one.message for one in caught):
-        if isinstance(warning, DiffvarWarning):
-            suggestions.append(warning.suggestion)
-            for finding in warning._findings:
-                notes.setdefault(finding.code, finding.text)
-        elif not isinstance(warning, _FOR_DEVELOPERS):
-            notes[str(warning)] = str(warning)
+    for warning in caught:
+        suggestions.append(warning.suggestion)
+        for finding in warning._findings:
+            notes.setdefault(finding.code, finding.text)
     return Outcome(value, error, notes, tuple(suggestions))
 
 
@@ -69,14 +63,13 @@ class Memo:
 
     def get(self, key: Hashable, work: Callable[[], Any]) -> Any:
         if key not in self._kept:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
+            with collecting() as caught:
                 value = work()
-            self._kept[key] = value, [one.message for one in caught]
+            self._kept[key] = value, caught
         self._kept.move_to_end(key)
         if len(self._kept) > _MOST_KEPT:
             self._kept.popitem(last=False)
         value, told = self._kept[key]
         for warning in told:
-            warnings.warn(warning, stacklevel=2)
+            collect(warning)
         return value
