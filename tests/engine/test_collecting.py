@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from varaccessor import DiffvarWarning
 from varaccessor.engine.collecting import collecting
-from varaccessor.plotting.band import BandPlot
+from varaccessor.plotting.curves import BandPlot
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 240

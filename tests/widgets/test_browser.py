@@ -17,7 +17,7 @@ SETUP = """%load_ext varaccessor
 import os, time
 import dask, numpy as np
 from varaccessor import datasets
-from varaccessor_widgets import blocks, loading
+from varaccessor_widgets import loading, maps
 flow = datasets.nile()
 cube = datasets.synthetic_cube()[:60].expand_dims(level=[850, 500]) * [[[[1]]], [[[3]]]]
 odd = flow.rename_axis("$a^$ $b$").reset_index(name="<b>x</b>")
@@ -31,18 +31,18 @@ def wait(value=None):
 slow = cube.chunk(level=1, lat=6)
 slow = slow.copy(data=slow.data.map_blocks(wait, meta=np.empty((0,) * 4)))
 
-def held_block(self, block, compute=blocks.MapBlocks._block):
+def held_block(chosen, block, compute=maps.MapStatistic._block):
     while os.path.exists(held):
         time.sleep(0.02)
         yield 0.0
-    return (yield from compute(self, block))
+    return (yield from compute(chosen, block))
 
-blocks.MapBlocks._block = held_block"""
+maps.MapStatistic._block = held_block"""
 CLUSTER = """from distributed import Client
 client = Client(processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None)
 slow.diffvar.explore()"""
 LARGE = """client.close()
-loading.MOST_LOADED_BYTES, blocks._SLAB_BYTES = slow.nbytes // 4, slow.nbytes // 4
+loading.MOST_LOADED_BYTES, maps._SLAB_BYTES = slow.nbytes // 4, slow.nbytes // 4
 slow.diffvar.explore()"""
 CELLS = [SETUP, "%diffvar flow", "%diffvar", "%diffvar cube dim=time", "%diffvar slow"]
 CELLS += [CLUSTER, LARGE]

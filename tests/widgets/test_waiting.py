@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from anywidget import AnyWidget
-from varaccessor_widgets import blocks
+from varaccessor_widgets import maps
 
 from tests.widgets.driver import (
     assert_call_gives_result,
@@ -114,14 +114,15 @@ def test_a_slow_read_can_be_stopped_and_then_reads_no_more(cube):
 def test_a_cube_over_a_gigabyte_is_mapped_a_slab_at_a_time(monkeypatch):
     slabs, held = [], []
 
-    def load(data, load=blocks.load):
+    def load(data, load=maps.load):
         slab = yield from load(data)
-        slabs.append(weakref.ref(slab.data))
-        held.append(sum(one().nbytes for one in slabs if one() is not None))
+        if "time" in slab.dims:  # and not a block's result
+            slabs.append(weakref.ref(slab.data))
+            held.append(sum(one().nbytes for one in slabs if one() is not None))
         return slab
 
-    monkeypatch.setattr(blocks, "load", load)
-    monkeypatch.setattr(blocks, "_SLAB_BYTES", 2**26)
+    monkeypatch.setattr(maps, "load", load)
+    monkeypatch.setattr(maps, "_SLAB_BYTES", 2**26)
     series = np.random.default_rng(0).normal(size=1000)
     sd = np.linspace(1, 2, 360 * 380).reshape(360, 380)
     values = dask.array.from_array(sd[..., None], (10, -1, -1)) * series

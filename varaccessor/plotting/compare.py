@@ -7,9 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from varaccessor.plotting import style
-from varaccessor.plotting.curves import series_name
 from varaccessor.plotting.panels import SeriesPlot
-from varaccessor.plotting.readout import Points, Readout
+from varaccessor.plotting.readout import HoverPoints, Readout
 from varaccessor.plotting.traces import Trace, common_quantity
 
 _MARKERS = "osD^vPX*"
@@ -17,7 +16,7 @@ _Tables = list[tuple[Trace, pd.DataFrame]]
 
 
 class ComparePlot(SeriesPlot[pd.DataFrame]):
-    shared = "sharex"
+    share_values = "sharex"
 
     def fit(self, trace: Trace) -> pd.DataFrame:
         return trace.compute("compare", **self.options)
@@ -25,20 +24,19 @@ class ComparePlot(SeriesPlot[pd.DataFrame]):
     def figure_size(self, fitted: _Tables) -> tuple[float, float]:
         return 6.4, 1.2 + len(fitted[0][1]) * (0.22 + 0.08 * len(fitted))
 
-    def draw(self, ax: Any, fitted: _Tables, colors: list[Any]) -> list[Axes]:
+    def draw(self, ax: Any, fitted: _Tables) -> list[Axes]:
         names = fitted[0][1].index
         rows = np.arange(len(names), dtype=np.float64)
-        for number, ((trace, table), color) in enumerate(zip(fitted, colors, strict=True)):
-            y = rows + 0.7 * ((number + 0.5) / len(fitted) - 0.5)
+        for number, (trace, table) in enumerate(fitted):
+            y, color = rows + 0.7 * ((number + 0.5) / len(fitted) - 0.5), trace.color
             ax.hlines(y, table["lower"], table["upper"], color=color, lw=1.6, gid="interval")
             look = self.keywords.line(marker=_MARKERS[number], c=color, ms=5, ls="", gid="estimate")
             (dots,) = ax.plot(table["variance"], y, **look)
-            name = series_name(trace, dots)
+            name = trace.name_in_key(dots)
             style.legend(ax, [(name, dots)] if name else [])
             numbers = {f: table[f].to_numpy() for f in ("variance", "lower", "upper")}
-            units = trace.quantity.variance.units
-            points = Points(numbers["variance"], y, {"": names}, numbers, trace.label, units=units)
-            Readout.of(ax).add(points)
+            x, units = numbers["variance"], trace.quantity.variance.units
+            HoverPoints(x, y, {"": names}, numbers, trace.label, units=units).add_to(ax)
         everything = pd.concat([table for _, table in fitted])
         for row, name in enumerate(names):
             _annotate(ax, row, everything.loc[[name]])
@@ -46,7 +44,7 @@ class ComparePlot(SeriesPlot[pd.DataFrame]):
         ax.set_ylim(len(names) - 0.5, -0.5)
         ax.grid(axis="x", color=style.ink(ax, 0.12))
         ax.set_axisbelow(True)
-        variance = common_quantity([trace for trace, _ in fitted]).variance
+        variance = common_quantity(fitted).variance
         level = style.percent(self.options.get("confidence_level", 0.95))
         style.name_axes(ax, f"{variance}, with {level} interval", "")
         return [ax]

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Floats, Ints
 from varaccessor.labels.source import Source
 from varaccessor.labels.split import only_part
 from varaccessor.plotting import style
-from varaccessor.plotting.band import BandPlot
-from varaccessor.plotting.readout import Points, Readout
-from varaccessor.plotting.series_fit import SeriesFit, split_model
-from varaccessor.plotting.traces import Trace
+from varaccessor.plotting.curves import BandPlot
+from varaccessor.plotting.readout import HoverPoints
+from varaccessor.plotting.traces import SeriesFit, Trace
 
 _MOST_LAGS = 40
 _QUANTILES = 300
@@ -32,23 +29,22 @@ def draw_fit(fit: Any, source: Source, figsize: tuple[float, float]) -> Any:
     part = only_part(source, fit.fitted() + fit.detrend())
     if part is None or not part.y.size:
         raise ValueError("There is nothing to draw, as the series could not be fitted.")
-    trace, (model, _) = Trace(**vars(part)), split_model(source.request.attrs)
-    fitted = SeriesFit(fit, model, trace.pick)
-    errors = trace.pick(fit.whiten())
+    fitted = SeriesFit(fit, source.request.attrs, part.pick)
+    trace, errors = Trace(**vars(part), fit=fitted), part.pick(fit.whiten())
     figure = plt.figure(figsize=figsize, layout="constrained")
     (data, lags), (noise, quantiles) = figure.subplots(2, 2, width_ratios=(2.2, 1))
     data.sharex(noise)
     data.tick_params(labelbottom=False)
-    BandPlot().draw_traces([replace(trace, fit=fitted)], (data, noise))
+    BandPlot().draw_traces([trace], (data, noise))
     if fitted.dropped is not None:
         errors = np.where(fitted.dropped, np.nan, errors)
-    draw_autocorrelation(lags, trace, errors)
+    _draw_autocorrelation(lags, trace, errors)
     draw_quantiles(quantiles, errors, 1.0, style.Quantity("whitened error"))
     return figure
 
 
-def draw_autocorrelation(ax: Axes, trace: Trace, errors: Floats) -> None:
-    """Within the members, beside the range that holds 95% of the lags of white noise."""
+def _draw_autocorrelation(ax: Axes, trace: Trace, errors: Floats) -> None:
+    """r(k) within the members, in the 95% range of white noise: ±1.96 √(pairs at lag k) / n."""
     runs = [errors[run][np.isfinite(errors[run])] for run in trace.runs]
     lags = np.arange(1, min(max(max(map(len, runs)) // 4, 1), _MOST_LAGS) + 1)
     # Zeros between the members keep any pair from spanning two of them.
@@ -61,8 +57,8 @@ def draw_autocorrelation(ax: Axes, trace: Trace, errors: Floats) -> None:
     band = ax.fill_between(edges, -chance, chance, fc=style.ink(ax, 0.15), gid="chance")
     ax.vlines(lags, 0, found, color=color, linewidth=1.2)
     ax.plot(lags, found, "o", color=color, markersize=3, gid="autocorrelation")
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    Readout.of(ax).add(Points(lags.astype(float), found, {"lag": lags}, {"autocorrelation": found}))
+    style.tick_whole_numbers(ax.xaxis)
+    HoverPoints(lags.astype(float), found, {"lag": lags}, {"autocorrelation": found}).add_to(ax)
     style.legend(ax, [("95% range of white noise", band)])
     style.name_axes(ax, "lag [readings]", "autocorrelation of\nwhitened errors")
 
@@ -75,7 +71,7 @@ def draw_quantiles(ax: Axes, errors: Floats, sd: float, what: style.Quantity) ->
     (line,) = ax.plot(normal, sd * normal, "--", color=style.accent(ax), linewidth=1.3)
     ax.plot(normal, values[ranks], ".", c=style.palette(ax)[0], ms=5, mew=0, gid="quantiles")
     labels, numbers = {"normal quantile": normal.round(2)}, {what.name: values[ranks]}
-    Readout.of(ax).add(Points(normal, values[ranks], labels, numbers, units=what.units))
+    HoverPoints(normal, values[ranks], labels, numbers, units=what.units).add_to(ax)
     style.legend(ax, [("normal noise", line)])
     style.name_axes(ax, "normal quantile", what)
 

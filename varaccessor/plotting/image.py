@@ -9,23 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 
 from varaccessor._typing import Bools, Floats
 from varaccessor.labels import values
 from varaccessor.labels.clock import read_clock
-from varaccessor.labels.metadata import with_units
-from varaccessor.labels.xarray.keys import dim_labels, stated_units
+from varaccessor.labels.xarray.keys import dim_labels
 from varaccessor.plotting import style
-from varaccessor.plotting.color_scale import color_scale
 from varaccessor.plotting.keywords import Keywords
-from varaccessor.plotting.readout import CellReadout, Points, Readout
+from varaccessor.plotting.readout import CellReadout, HoverPoints, Readout
 from varaccessor.plotting.style import Quantity, show_label
 from varaccessor.plotting.time_axis import place
 from varaccessor.plotting.traces import key_text
 
 _MOST_TICKS = 24
+_MANY_CELLS = 200
+"""From so many on, the colours span the 1st to the 99th percentile, and wild cells lie beyond."""
+_SET_THE_RANGE = {"robust", "norm", "levels", "center"}
 STIPPLED = "diffvar-stippled"
 """The coordinate, if a grid has it, that is True at the cells to mark as significant."""
 
@@ -42,7 +46,7 @@ def draw_cells(
     is_projected = len(free) == 2 and hasattr(marks.get("transform"), "_as_mpl_axes")
     subplot = {"projection": marks["transform"]} if is_projected else {}
     if not keywords.faceted:
-        ax = keywords.axes_or_new(ax, (7.5, 4.2), **subplot)
+        ax = keywords.new_axes((7.5, 4.2), **subplot) if ax is None else ax
         draw_panels({ax: grid}, quantity, keywords)
         if title and "title" not in keywords.axes and keywords.axes.get("add_labels", True):
             style.title(ax, fill(title, 60), "left")
@@ -50,9 +54,7 @@ def draw_cells(
     settings: dict[str, Any] = {"aspect": 1.2, "subplot_kws": subplot}
     facets: Any = xr.plot.FacetGrid(grid, **settings | keywords.figure | keywords.facets)
     facets.fig.set_layout_engine("constrained")
-    sizes = {name: grid.sizes[name] for name in keywords.faceted}
-    cells = [grid.isel(dict(zip(sizes, at, strict=True))) for at in np.ndindex(*sizes.values())]
-    drawn = draw_side_by_side(facets.axs, cells, list(sizes), quantity, keywords)
+    drawn = draw_side_by_side(facets.axs, grid, keywords.faceted, quantity, keywords)
     # What xarray's own plots leave on a grid, so that its methods work on this one.
     facets._mappables, facets._finalized = drawn, True
     facets.cbar = getattr(drawn[-1], "colorbar", None)
@@ -62,28 +64,19 @@ def draw_cells(
 
 
 def draw_side_by_side(
-    axes: np.ndarray,
-    cells: list[xr.DataArray],
-    names: list[Hashable],
-    quantity: Quantity,
-    keywords: Keywords,
+    axes: np.ndarray, grid: xr.DataArray, names: list, quantity: Quantity, keywords: Keywords
 ) -> list[Any]:
-    """A grid of panels with one scale, each titled by its labels along ``names``."""
+    """A panel for each combination of labels along ``names``, all on one scale."""
+    places = np.ndindex(*(grid.sizes[name] for name in names))
+    cells = [grid.isel(dict(zip(names, at, strict=True))) for at in places]
     panels = dict(zip(axes.flat, cells, strict=False))
-    for ax in axes.flat[len(cells) :]:
-        ax.set_visible(False)
     drawn = draw_panels(panels, quantity, keywords)
     for number, (ax, cell) in enumerate(panels.items()):
         key = {name: cell[name].to_numpy()[()] if name in cell.coords else number for name in names}
         if number and (own := ax.get_legend()):
             own.remove()
         style.title(ax, key_text(key, names))
-        if number % axes.shape[1]:
-            ax.set_ylabel("")
-        if number + axes.shape[1] < len(cells):
-            ax.set_xlabel("")
-        else:
-            ax.tick_params(labelbottom=True)
+    style.label_outer(axes, {number: [ax] for number, ax in enumerate(panels)})
     return drawn
 
 
@@ -112,8 +105,8 @@ def _draw_profiles(ax: Axes, grid: xr.DataArray, quantity: Quantity, keywords: K
         look = {"marker": marker, "ms": 5 if x.size <= 100 else 2, "ls": "-" if continuous else ""}
         (line,) = ax.plot(x, y, **keywords.line(color=color, **look))
         style.legend(ax, [(name, line)] if name else [])
-        labels = {along.name: dim_labels(grid, dim)}
-        Readout.of(ax).add(Points(x, y, labels, {quantity.name: y}, name, [y], quantity.units), "x")
+        labels, numbers = {along.name: dim_labels(grid, dim)}, {quantity.name: y}
+        HoverPoints(x, y, labels, numbers, name, [y], quantity.units).add_to(ax, zooms="x")
     if STIPPLED in grid.coords:
         marked = grid[STIPPLED].transpose(..., dim).to_numpy().reshape(rows.shape)
         ring: dict[str, Any] = {"c": style.ink(ax, 1), "ms": 9, "mfc": "none", "gid": "stipple"}
@@ -138,10 +131,11 @@ def _draw_images(
         spot = {"ax": list(panels) if len(panels) > 1 else first, "aspect": 25}
         bar = spot | ({"pad": 0.02} if upright else {}) | bar
     finite = everything[np.isfinite(everything)]
-    colors, extend = color_scale(finite, marks)
+    colors, extend = _color_scale(finite, marks)
     if colors["cmap"].get_bad()[3] == 0 and "transform" not in marks:
         colors["cmap"] = colors["cmap"].with_extremes(bad=style.ink(first, 0.12))
-    marks = {"rasterized": True} | marks
+    marks.pop("infer_intervals", None)  # each cell lies about its labels either way
+    marks = {"rasterized": True, "shading": "nearest"} | marks
     meshes = [_draw_image(ax, grid, x, y, quantity, marks | colors) for ax, grid in panels.items()]
     if wanted:
         bar.setdefault("extend", extend)
@@ -149,6 +143,29 @@ def _draw_images(
         if "label" not in bar and keywords.axes.get("add_labels", True):
             colorbar.set_label(str(quantity), **style.LITERAL)
     return meshes
+
+
+def _color_scale(finite: Floats, marks: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    """``cmap`` and ``norm``, and the colour bar's ``extend``. Takes its keywords from ``marks``."""
+    names = ("vmin", "vmax", "cmap", "colors", "extend", *_SET_THE_RANGE)
+    given = {name: marks.pop(name) for name in names if name in marks}
+    finite = finite if finite.size else np.array([0.0, 1.0])
+    if _SET_THE_RANGE & given.keys() or "colors" in given:
+        # These mean what they mean in xarray, whose only public way to a scale is to draw with it.
+        probe = xr.DataArray(np.tile(finite, (2, 2 if finite.size == 1 else 1)))
+        mesh = probe.plot.pcolormesh(ax=Figure().add_subplot(), add_colorbar=False, **given)
+        cmap, norm = mesh.cmap, mesh.norm
+    else:
+        tail = 0.01 if finite.size >= _MANY_CELLS else 0
+        low, high = np.quantile(finite, [tail, 1 - tail])
+        low, high = (finite.min(), finite.max()) if low == high else (low, high)
+        low = low if low <= given.get("vmax", np.inf) else min(finite.min(), 0)
+        high = high if high >= given.get("vmin", -np.inf) else max(finite.max(), given["vmin"])
+        cmap = colormaps.get_cmap(given.get("cmap", xr.get_options()["cmap_sequential"]))
+        norm = Normalize(given.get("vmin", low), given.get("vmax", high))
+    beyond = bool((finite < norm.vmin).any()) + 2 * bool((finite > norm.vmax).any())
+    extend = given.get("extend", ("neither", "min", "max", "both")[beyond])
+    return {"cmap": cmap, "norm": norm}, extend
 
 
 def _sides(grid: xr.DataArray, x: Hashable, y: Hashable) -> tuple[Hashable, Hashable]:
@@ -169,54 +186,44 @@ def _sides(grid: xr.DataArray, x: Hashable, y: Hashable) -> tuple[Hashable, Hash
 def _draw_image(
     ax: Axes, grid: xr.DataArray, x: Hashable, y: Hashable, quantity: Quantity, look: dict[str, Any]
 ) -> Any:
-    look = dict(look)
-    infer = look.pop("infer_intervals", True)
     is_regular = grid[x].ndim == grid[y].ndim == 1
     if is_regular:
         grid = grid.transpose(*grid[y].dims, *grid[x].dims)
         (xs, across, _), (ys, up, _) = _positions(ax.xaxis, grid[x]), _positions(ax.yaxis, grid[y])
         labels = [grid[x].to_index().to_numpy()[None], grid[y].to_index().to_numpy()[:, None]]
-        corners = (_edges(xs), _edges(ys)) if infer and "shading" not in look else (xs, ys)
         centres = np.broadcast_arrays(xs[None], ys[:, None])
     else:
         across, up = (Quantity.of(name, grid[name].attrs) for name in (x, y))
         labels = [
             grid[name].broadcast_like(grid).transpose(*grid.dims).to_numpy() for name in (x, y)
         ]
-        corners = centres = labels[0], labels[1]
-        look.setdefault("shading", "nearest")
-    mesh = ax.pcolormesh(*corners, grid.to_numpy(), **look)
+        xs, ys = centres = labels[0], labels[1]
+    mesh = ax.pcolormesh(xs, ys, grid.to_numpy(), **look)
     style.name_axes(ax, across, up)
     if STIPPLED in grid.coords:
         _stipple(ax, centres, grid[STIPPLED].transpose(*grid.dims).to_numpy(), mesh, look)
     if "transform" not in look:
         named = dict(zip((across.name, up.name), np.broadcast_arrays(*labels), strict=True))
-        ax.format_coord = readout = (CellReadout if is_regular else Readout)(ax)  # type: ignore[method-assign]
+        ax.format_coord = (CellReadout if is_regular else Readout)(ax)  # type: ignore[method-assign]
         numbers = {quantity.name: grid.to_numpy()}
-        readout.add(Points(centres[0], centres[1], named, numbers, units=quantity.units), "xy")
+        HoverPoints(centres[0], centres[1], named, numbers, units=quantity.units).add_to(ax, "xy")
     return mesh
 
 
 def _stipple(ax: Axes, centres: Any, marked: Bools, mesh: Any, look: dict[str, Any]) -> None:
     """A dot in each marked cell, black or white to stand out from its colour."""
-    is_dark = mesh.to_rgba(mesh.get_array()[marked])[:, :3] @ [0.3, 0.6, 0.1] < 0.4
+    is_dark = mesh.to_rgba(mesh.get_array()[marked])[:, :3] @ [0.3, 0.6, 0.1] < 0.4  # by luma
     size = np.clip(0.2 * 72 * ax.bbox.width / ax.figure.dpi / marked.shape[1], 0.7, 3)
-    dots: dict[str, Any] = {
-        "ms": size,
-        "mew": 0,
-        "gid": "stipple",
-        "scalex": False,
-        "scaley": False,
-    }
+    dots: dict[str, Any] = {"ms": size, "mew": 0, "gid": "stipple"}
     dots |= {"transform": look["transform"]} if "transform" in look else {}
     for color, which in (("black", ~is_dark), ("white", is_dark)):
-        ax.plot(centres[0][marked][which], centres[1][marked][which], "o", color=color, **dots)
+        x, y = (one[marked][which] for one in centres)
+        ax.plot(x, y, "o", color=color, scalex=False, scaley=False, **dots)
 
 
 def _positions(axis: Axis, coordinate: xr.DataArray) -> tuple[Floats, Quantity, bool]:
     """Where each label lies, the axis' name, and whether the labels are on a scale."""
-    attrs = with_units(coordinate.attrs, stated_units(coordinate))
-    index, name = coordinate.to_index(), Quantity.of(coordinate.name, attrs)
+    index, name = coordinate.to_index(), Quantity.of_array(coordinate)
     ordered = index.is_unique and (index.is_monotonic_increasing or index.is_monotonic_decreasing)
     if ordered and not isinstance(index, pd.MultiIndex | pd.CategoricalIndex):
         is_number = values.has_number_dtype(index.dtype)
@@ -228,10 +235,3 @@ def _positions(axis: Axis, coordinate: xr.DataArray) -> tuple[Floats, Quantity, 
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     axis.set_ticks(ticks, labels, **style.LITERAL, **(slant if crowded else {}))
     return np.arange(len(index), dtype=float), name, False
-
-
-def _edges(centres: Floats) -> Floats:
-    if centres.size == 1:
-        return centres + np.array([-0.5, 0.5])
-    inner = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - inner[0]], inner, [2 * centres[-1] - inner[-1]]])

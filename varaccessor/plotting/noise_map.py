@@ -11,10 +11,9 @@ from varaccessor.labels import values
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, isel_text
 from varaccessor.plotting.image import STIPPLED, draw_cells
-from varaccessor.plotting.keywords import Keywords, check_axes
-from varaccessor.plotting.panels import check_panel_count, unknown_facet
-from varaccessor.plotting.series_fit import MODEL
+from varaccessor.plotting.keywords import Keywords, check_panel_count
 from varaccessor.plotting.style import Quantity, calendar_order
+from varaccessor.plotting.traces import MODEL
 
 STATISTICS = {
     "sd": "noise standard deviation",
@@ -37,10 +36,8 @@ def draw_map(
 ) -> Any:
     if not isinstance(statistic, str) or statistic not in STATISTICS:
         raise values.unknown("statistic", statistic, STATISTICS)
-    keywords = Keywords.take(options)
+    keywords = Keywords(options)
     keywords.check_ax(ax)
-    if ax is not None:
-        check_axes(ax)
     is_xarray = isinstance(obj, xr.DataArray | xr.Dataset)
     grids = []
     for result in _compute(obj, request, statistic, method, options):
@@ -53,10 +50,11 @@ def draw_map(
     grid = in_calendar_order(grid.compute())
     grid = grid.clip(min=0) ** 0.5 if statistic == "sd" else grid
     if statistic == "slope":
-        along = Quantity()
-        if is_xarray and request.dim is not None:
-            along = Quantity.of_array(obj[request.dim])
-        quantity = _slope_quantity(grids[0], subject, options.get("per"), along)
+        quantity = Quantity("slope", grids[0].attrs.get("units", ""))
+        if options.get("per") is not None:
+            has_x = is_xarray and request.dim is not None
+            along = Quantity.of_array(obj[request.dim]) if has_x else Quantity()
+            quantity = subject.per(options["per"], along)
         is_image = grid.ndim - len(keywords.faceted) == 2 and "hue" not in keywords.marks
         if is_image and not keywords.marks.keys() & _SIGNED:
             keywords.marks["center"] = 0
@@ -67,16 +65,10 @@ def draw_map(
 
 
 def stippled(grid: xr.DataArray, pvalues: xr.DataArray, fdr: float) -> xr.DataArray:
-    """The grid, with the cells marked that Benjamini and Hochberg's rule finds at this rate."""
+    """Mark the cells up to the largest p₍ᵢ₎ ≤ i·fdr/m: Benjamini and Hochberg's (1995) rule."""
     ordered = np.sort(pvalues.to_numpy()[np.isfinite(pvalues.to_numpy())])
     passing = ordered[ordered * ordered.size <= fdr * np.arange(1, ordered.size + 1)]
     return grid.assign_coords({STIPPLED: (pvalues <= passing.max(initial=-1)).variable})
-
-
-def _slope_quantity(grid: xr.DataArray, subject: Quantity, per: Any, along: Quantity) -> Quantity:
-    if per is not None:
-        return subject.per(per, along)
-    return Quantity("slope", grid.attrs.get("units", ""))
 
 
 def in_calendar_order(grid: Any) -> Any:
@@ -155,10 +147,8 @@ def _from_pandas(obj: Any, result: Any) -> tuple[xr.DataArray, Quantity]:
 
 
 def _check_shape(grid: xr.DataArray, keywords: Keywords, is_xarray: bool) -> xr.DataArray:
-    """The grid without its idle dimensions, if the rest can be drawn."""
-    for argument, name in (keywords.facets | keywords.marks).items():
-        if argument in ("col", "row", "hue") and name not in grid.dims:
-            raise unknown_facet(argument, name, grid.dims)
+    """The grid without its dimensions of length 1, if the rest can be drawn."""
+    keywords.check_facets(grid.dims)
     check_panel_count(int(np.prod([grid.sizes[name] for name in keywords.faceted])))
     free = [dim for dim in grid.dims if dim not in keywords.faceted]
     idle = [dim for dim in free if grid.sizes[dim] == 1][: len(free) - 1]

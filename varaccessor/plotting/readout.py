@@ -14,16 +14,15 @@ from varaccessor.plotting.style import figures, show_label
 
 
 @dataclass(frozen=True)
-class Reading:
-    x: float
-    y: float
+class NearestPoint:
+    pixels: Floats
     text: str
     index: tuple[int, ...]
     """Which point or cell it is."""
 
 
 @dataclass(frozen=True)
-class Points:
+class HoverPoints:
     """Points on the Axes, each with what is to be said of it."""
 
     x: Floats
@@ -38,7 +37,14 @@ class Points:
     units: str = ""
     """Those of the numbers."""
 
-    def text(self, index: Any) -> str:
+    def add_to(self, ax: Axes, zooms: str = "") -> None:
+        """``zooms`` are the axes along which a closer look shows more: "x", "xy" or neither."""
+        readout = Readout.of(ax)
+        readout.layers.append(self)
+        readout.zooms = zooms or readout.zooms
+
+    def text(self, at: tuple[int, ...]) -> str:
+        index = at if len(at) > 1 else at[0]
         parts = [self.series] if self.series else []
         parts += [_pair(name, show_label(all[index])) for name, all in self.labels.items()]
         parts += [_pair(n, figures(all[index], self.units)) for n, all in self.numbers.items()]
@@ -54,9 +60,12 @@ class Readout:
 
     def __init__(self, ax: Axes) -> None:
         self.ax = ax
-        self.layers: list[Points] = []
+        self.layers: list[HoverPoints] = []
         self.zooms = ""
-        """The axes along which a closer look shows more: "x", "xy" or neither."""
+
+    @staticmethod
+    def all_of(figure: Any) -> list[Readout]:
+        return [ax.format_coord for ax in figure.axes if isinstance(ax.format_coord, Readout)]
 
     @classmethod
     def of(cls, ax: Any) -> Readout:
@@ -64,15 +73,10 @@ class Readout:
             ax.format_coord = cls(ax)
         return ax.format_coord
 
-    def add(self, points: Points, zooms: str = "") -> None:
-        self.layers.append(points)
-        self.zooms = zooms or self.zooms
-
     def __call__(self, x: float, y: float) -> str:
-        reading = self.read(x, y)
-        return "" if reading is None else reading.text
+        return "" if (point := self.read(x, y)) is None else point.text
 
-    def read(self, x: float, y: float) -> Reading | None:
+    def read(self, x: float, y: float) -> NearestPoint | None:
         pointer, box = self.ax.transData.transform((x, y)), self.ax.bbox
         best, least = None, np.inf
         for layer in self.layers:
@@ -81,16 +85,12 @@ class Readout:
             # What is off the scale is marked at the edge, and a cell without a value lies on it.
             pixels[:, 1] = np.nan_to_num(pixels[:, 1], nan=box.y0).clip(box.y0, box.y1)
             distances = np.hypot(*(pixels - pointer).T)
-            distances[~(np.abs(pixels[:, 0] - box.x0 - box.width / 2) <= box.width / 2 + 1)] = (
-                np.inf
-            )
+            is_in_view = np.abs(pixels[:, 0] - box.x0 - box.width / 2) <= box.width / 2 + 1
+            distances[~is_in_view] = np.inf
             if distances.size and distances[nearest := distances.argmin()] < least:
                 least = distances[nearest]
                 index = tuple(map(int, np.unravel_index(nearest, layer.x.shape)))
-                at = self.ax.transData.inverted().transform(pixels[nearest])
-                best = Reading(
-                    at[0], at[1], layer.text(index if len(index) > 1 else index[0]), index
-                )
+                best = NearestPoint(pixels[nearest], layer.text(index), index)
         return best
 
     def heights(self, left: float = -np.inf, right: float = np.inf) -> Floats:
@@ -103,18 +103,15 @@ class Readout:
         heights = np.concatenate([np.empty(0), *parts])
         return heights[np.isfinite(heights)]
 
-    def fit_view(self) -> None:
-        """Set the vertical range to what must be seen in the horizontal one."""
-        share_view([self.ax])
-
 
 class CellReadout(Readout):
     """The same for an image on a rectangular grid, whose cells may differ in size."""
 
-    def read(self, x: float, y: float) -> Reading | None:
+    def read(self, x: float, y: float) -> NearestPoint | None:
         (cells,) = self.layers
         index = int(np.abs(cells.y[:, 0] - y).argmin()), int(np.abs(cells.x[0] - x).argmin())
-        return Reading(cells.x[index], cells.y[index], cells.text(index), index)
+        pixels = self.ax.transData.transform((cells.x[index], cells.y[index]))
+        return NearestPoint(pixels, cells.text(index), index)
 
 
 def share_view(panels: list[Axes]) -> None:

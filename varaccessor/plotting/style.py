@@ -13,10 +13,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb, to_rgba
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from varaccessor.labels.metadata import squared
-from varaccessor.labels.xarray.input import Outline
+from varaccessor.labels.metadata import squared, with_units
+from varaccessor.labels.quantities import stated_units
 
 # Okabe and Ito's colours, which stay distinct under every common colour blindness.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
@@ -45,8 +45,7 @@ class Quantity:
 
     @classmethod
     def of_array(cls, array: Any) -> "Quantity":
-        outline = Outline.of(array)
-        return cls.of(outline.name, outline.attrs)
+        return cls.of(array.name, with_units(array.attrs, stated_units(array)))
 
     @property
     def variance(self) -> "Quantity":
@@ -84,7 +83,9 @@ def ink(ax: Axes, strength: float = 0.7) -> tuple[float, ...]:
 def name_axes(ax: Axes, x: object, y: object) -> None:
     ax.set_xlabel(str(x), **LITERAL)
     room = int(np.clip(15 * ax.bbox.height / ax.figure.dpi, 16, _UPRIGHT_CHARACTERS))
-    ax.set_ylabel(folded(y, room), **LITERAL)
+    if isinstance(y, Quantity) and len(str(y)) > room:  # wrap the name, and keep the units whole
+        y = f"{fill(y.name, room, max_lines=3, placeholder='…')}\n{Quantity('', y.units)}".strip()
+    ax.set_ylabel(str(y), **LITERAL)
     for side in {"top", "right"} & set(ax.spines):
         ax.spines[side].set_visible(False)
 
@@ -96,12 +97,21 @@ def title(ax: Axes, words: str, loc: Any = "center") -> None:
     ax.set_title(words, loc=loc, fontsize="medium", pad=6 + 13 * rows, **LITERAL)
 
 
-def folded(label: object, room: int) -> str:
-    """A long upright label on several lines, with the units kept together."""
-    if len(str(label)) <= room or not isinstance(label, Quantity):
-        return str(label)
-    name = fill(label.name, room, max_lines=3, placeholder="…")
-    return f"{name}\n{Quantity('', label.units)}".strip()
+def label_outer(grid: np.ndarray, panels: dict[int, list[Axes]], *, shares_y: bool = True) -> None:
+    """Name x below each column and a shared y at the left, and hide the unused Axes of a grid.
+
+    Each panel has its number in the grid, and its Axes from the top down.
+    """
+    for number, cell in enumerate(grid.flat):
+        if number not in panels:
+            cell.set_visible(False)
+            continue
+        for ax in panels[number] if shares_y and number % grid.shape[1] else ():
+            ax.set_ylabel("")
+        if number + grid.shape[1] in panels:
+            cell.set_xlabel("")
+        else:
+            cell.tick_params(labelbottom=True)
 
 
 def key_of(ax: Axes) -> dict[str, Any]:
@@ -117,7 +127,7 @@ def legend(ax: Axes, entries: Iterable[tuple[str, Any]]) -> None:
         place_key(ax, handles, loc="lower left", bbox_to_anchor=(0, 1))
 
 
-def place_key(parent: Any, handles: dict[str, Any], **where: Any) -> Any:
+def place_key(parent: Any, handles: dict[str, Any], **where: Any) -> None:
     """A key on an Axes or a Figure."""
     # matplotlib drops a label that starts with an underscore, so the words go in afterwards.
     key = parent.legend(
@@ -134,7 +144,6 @@ def place_key(parent: Any, handles: dict[str, Any], **where: Any) -> Any:
     )
     for text, label in zip(key.get_texts(), handles, strict=True):
         text.set(text=label, **LITERAL)
-    return key
 
 
 def _columns(ax: Any, labels: list[str]) -> int:
@@ -164,6 +173,10 @@ def scale_to(axis: Axis, values: Any, *, ratio: float) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def tick_whole_numbers(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
 def show_label(label: Any) -> str:
     """A label in few characters: no midnight, and no float32 noise."""
     if isinstance(label, float | np.floating):
@@ -184,6 +197,10 @@ def figures(value: float, units: str = "") -> str:
     return number if units in ("", "1") else f"{number} {times}{units}"
 
 
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
 def calendar_order(labels: Sequence[Any]) -> list[int]:
     """Their positions: as they stand, or by the calendar if they name seasons, months or days."""
     places = list(range(len(labels)))
@@ -191,7 +208,3 @@ def calendar_order(labels: Sequence[Any]) -> list[int]:
         if all(isinstance(label, str) and label in names for label in labels):
             return sorted(places, key=lambda place: names.index(labels[place]))
     return places
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:g}%"

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axis import Axis
-from matplotlib.ticker import AutoLocator, MaxNLocator
+from matplotlib.ticker import AutoLocator
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Floats
-from varaccessor.plotting.style import Quantity
+from varaccessor.plotting.style import Quantity, tick_whole_numbers
 
 _DURATIONS = {"days": 86_400.0, "hours": 3600.0, "minutes": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6}
 
@@ -22,19 +22,20 @@ def place(axis: Axis, labels: Any, name: Quantity) -> tuple[Floats, Quantity]:
     if isinstance(labels, pd.TimedeltaIndex):
         # The first series to be drawn sets the unit for those that follow.
         if not isinstance(axis.get_units(), str):
-            axis.set_units(duration_unit(np.abs(labels.total_seconds()).max() / 3))
+            axis.set_units(_duration_unit(np.abs(labels.total_seconds()).max() / 3))
         units = axis.get_units()
     elif isinstance(labels, pd.DatetimeIndex):
         axis.update_units(_instants(labels[:1]))
-        locator = dates.AutoDateLocator(labels.tz, minticks=3, maxticks=_most_dates(axis))
+        is_narrow = axis.axes.bbox.width < 3 * axis.axes.figure.dpi
+        locator = dates.AutoDateLocator(labels.tz, minticks=3, maxticks=6 if is_narrow else 8)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator, labels.tz))
         units = "" if labels.tz is None else str(labels.tz)
     elif labels.dtype.kind == "O":
-        _dress_cftime(axis, np.asarray(labels))
+        _tick_cftime(axis, np.asarray(labels))
         units = f"{labels[0].calendar} calendar"
     elif labels.dtype.kind in "iu" and type(axis.get_major_locator()) is AutoLocator:
-        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        tick_whole_numbers(axis)
     return positions(axis, labels), replace(name, units=units)
 
 
@@ -52,23 +53,19 @@ def _instants(times: pd.DatetimeIndex) -> np.ndarray:
     return (times if times.tz is None else times.tz_convert(None)).to_numpy()
 
 
-def _most_dates(axis: Axis) -> int:
-    return 6 if axis.axes.bbox.width < 3 * axis.axes.figure.dpi else 8
-
-
-def duration_unit(seconds: float) -> str:
+def _duration_unit(seconds: float) -> str:
     """The largest unit of which this is at least one."""
     return next((unit for unit, size in _DURATIONS.items() if seconds >= 0.999 * size), "µs")
 
 
 def duration_text(days: float) -> str:
     seconds = days * _DURATIONS["days"]
-    unit = duration_unit(seconds)
+    unit = _duration_unit(seconds)
     count = f"{seconds / _DURATIONS[unit]:.3g}"
     return f"{count} {unit.removesuffix('s') if count == '1' and len(unit) > 2 else unit}"
 
 
-def _dress_cftime(axis: Axis, labels: np.ndarray) -> None:
+def _tick_cftime(axis: Axis, labels: np.ndarray) -> None:
     try:
         with importing:
             import nc_time_axis

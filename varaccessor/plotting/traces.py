@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from varaccessor._lazy import cached_property
-from varaccessor._typing import Ints
+from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.checks import not_drawn
 from varaccessor.engine.collecting import collecting
-from varaccessor.engine.finding import Finding, Statement
+from varaccessor.engine.finding import Statement
 from varaccessor.engine.report import warn
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, Part, split
-from varaccessor.plotting.series_fit import SeriesFit
 from varaccessor.plotting.style import COLORS, Quantity, calendar_order, show_label
+from varaccessor.plotting.time_axis import place
 
+MODEL = ("noise", "period", "trend", "outliers", "covariates", "breaks", "variance_period")
+"""The arguments that the plots hand to ``fit``."""
+PER_ROW = ("covariates",)
+"""Those with a value for each row. ``split`` cuts them up, and a ``Part`` holds each by name."""
 MAX_SERIES = len(COLORS)
 CURVE_POINTS = 1500
 _EVEN_POINTS = 300
@@ -28,10 +33,63 @@ _OUR_AXES = re.compile(r"\('x', (group='member', )?value='y', ")
 Result = TypeVar("Result")
 
 
+def split_model(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options that say what is trend and what is noise, and the others."""
+    model = {name: options[name] for name in MODEL if name in options}
+    return model, {name: value for name, value in options.items() if name not in MODEL}
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesFit:
+    """The ``Fit`` of a series, read as arrays in the order in which the series is drawn."""
+
+    fit: Any
+    model: Mapping[str, Any]
+    """The arguments that it was made with, or the attrs that record them."""
+    pick: Callable[[Any], Floats]
+    """This series' values out of a result with a value for each row."""
+
+    def has(self, *terms: str) -> bool:
+        """Whether the model has any of these terms."""
+        return any(self.model.get(term) is not None for term in terms)
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self.pick(self.fit.fitted())
+
+    @cached_property
+    def dropped(self) -> Bools | None:
+        """None if the model keeps every reading."""
+        return self.pick(self.fit.outliers()) > 0 if self.model.get("outliers") == "drop" else None
+
+    def part(self, name: str) -> Floats:
+        return self.pick(self.fit.fitted(name))
+
+    def steps(self, x: Floats) -> Floats:
+        """The first x on each new level, whether the breaks were given or found."""
+        if not self.has("breaks"):
+            return np.empty(0)
+        levels = self.part("breaks")
+        order = np.argsort(x, kind="stable")
+        order = order[~np.isnan(levels[order])]
+        return np.unique(x[order][1:][np.diff(levels[order]) != 0])
+
+
+def members_share_trend(model: Mapping[str, Any]) -> bool:
+    return model.get("trend") == "shared"
+
+
+def per_row(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: options[name] for name in PER_ROW if options.get(name) is not None}
+
+
 @dataclass(frozen=True)
 class Trace(Part):
+    """One series of a plot."""
+
     label: str = ""
     """What sets it apart from the others on its Axes; empty if it is alone."""
+    color: Any = None
     fit: SeriesFit | None = None
     """Its fit, if the caller has one already."""
     known: Mapping[str, Any] = field(default_factory=dict)
@@ -51,6 +109,15 @@ class Trace(Part):
         cuts: Any = [] if self.members is None else np.flatnonzero(np.diff(self.members)) + 1
         return np.split(np.arange(self.y.size), cuts)
 
+    def name_in_key(self, line: Any) -> str:
+        """The ``label`` that the user gave its line, and its own. Empty if it has neither."""
+        given = str(line.get_label())
+        return ", ".join(filter(None, ("" if given.startswith("_child") else given, self.label)))
+
+    def place(self, ax: Axes) -> tuple[Floats, Quantity]:
+        """Make the horizontal axis suit x. Gives where the rows lie on it, and its name."""
+        return place(ax.xaxis, self.x, self.x_quantity)
+
     def compute(self, method: str, /, **options: Any) -> Any:
         """Call the accessor on this series alone."""
         if method in self.known:
@@ -59,21 +126,15 @@ class Trace(Part):
         frame.attrs["units"] = {"x": self.along[1].get("units")}  # for durations
         if self.members is not None:
             frame["member"], options["group"] = self.members, "member"
-        if options.get("covariates") is not None:
-            options["covariates"] = self.covariates
+        options |= {name: getattr(self, name) for name in per_row(options)}
         return getattr(frame.diffvar, method)("x", value="y", **options)
-
-    def consult(self, method: str, /, **options: Any) -> Any:
-        """The same for a side matter."""
-        with quietly():
-            return self.compute(method, **options)
 
     def fitted(self, model: Mapping[str, Any]) -> SeriesFit:
         return self.fit or SeriesFit(self.compute("fit", **model), model, pd.Series.to_numpy)
 
     def curve(self, name: str, read: Callable[..., Any], most: int = CURVE_POINTS) -> pd.DataFrame:
         """The curve of the method ``name``, which ``read(at=...)`` gives, on the grid."""
-        grid, known = self.grid(most), self.known.get(name)
+        grid, known = self._grid(most), self.known.get(name)
         if known is not None and len(table := as_table(known)) == len(grid) == self._first.size:
             return table.sort_index().set_axis(grid)
         return as_table(read(at=grid)).set_axis(grid)
@@ -85,7 +146,7 @@ class Trace(Part):
             return np.flatnonzero(np.diff(self.positions, prepend=-np.inf))
         return np.unique(self.positions, return_index=True)[1]
 
-    def grid(self, most: int = CURVE_POINTS) -> pd.Index:
+    def _grid(self, most: int) -> pd.Index:
         """Where to evaluate a curve: at the data, and evenly where these are far apart."""
         distinct, labels = self.positions[self._first], pd.Index(self.x[thin(self._first, most)])
         with np.errstate(invalid="ignore"):
@@ -106,22 +167,21 @@ def as_table(curve: Any) -> pd.DataFrame:
     return pd.DataFrame(curve.reset_coords(drop=True).to_pandas())
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For work whose warnings are not about what the user asked for."""
-    with collecting():
-        yield
+def as_record(record: Any) -> pd.Series:
+    """One series' record, whether pandas or xarray holds it."""
+    if isinstance(record, pd.Series):
+        return record
+    return pd.Series({name: field.to_numpy().item() for name, field in record.items()})
 
 
-def read_traces(
-    obj: Any, request: Request, most: int = MAX_SERIES, covariates: Any = None
-) -> list[Trace]:
-    traces = [Trace(**vars(part)) for part in split(obj, request, most, covariates)]
+def read_traces(obj: Any, request: Request, most: int, options: Mapping[str, Any]) -> list[Trace]:
+    """The series, with seasons, months and days in the order of the calendar."""
+    traces = [Trace(**vars(part)) for part in split(obj, request, most, **per_row(options))]
     if not traces:
         raise ValueError("Too few points: there is nothing to draw, as every value is missing.")
     for name in reversed(traces[0].key):
         labels = list(dict.fromkeys(trace.key.get(name) for trace in traces))
-        ranks = {labels[place]: rank for rank, place in enumerate(calendar_order(labels))}
+        ranks = {labels[i]: rank for rank, i in enumerate(calendar_order(labels))}
         if list(ranks) != labels:
             traces.sort(key=lambda trace: ranks[trace.key.get(name)])
     return traces
@@ -133,12 +193,6 @@ def varying(traces: Sequence[Trace]) -> list[Hashable]:
     return [name for name in names if len({str(trace.key.get(name)) for trace in traces}) > 1]
 
 
-def labelled(traces: Sequence[Trace], facets: Collection[Hashable] = ()) -> list[Trace]:
-    """Each named by what sets it apart, other than the panel that it is in."""
-    names = [name for name in varying(traces) if name not in facets]
-    return [replace(trace, label=key_text(trace.key, names)) for trace in traces]
-
-
 def key_text(key: dict[Hashable, Any], names: Collection[Hashable]) -> str:
     return ", ".join(
         show_label(label) if name in (VARIABLE, None) else f"{name} = {show_label(label)}"
@@ -148,50 +202,40 @@ def key_text(key: dict[Hashable, Any], names: Collection[Hashable]) -> str:
 
 
 def for_each(traces: list[Trace], compute: Callable[[Trace], Result]) -> list[tuple[Trace, Result]]:
-    """Each series with its result. One that fails is left out with a warning, unless all do."""
+    """Each series with its result, and one warning for all. One that fails is left out."""
     done, failed, names = [], [], varying(traces)
-    told: dict[Statement, list[str]] = {}
+    series_of: dict[Statement, dict[str, None]] = {}
     for trace in traces:
         name = key_text(trace.key, names)
         try:
-            with _listening(told, name):
+            with collecting() as warnings:
                 done.append((trace, compute(trace)))
         except ValueError as error:
             failed.append((name, error))
+            continue
+        for statement in (one for warning in warnings for one in warning._findings):
+            # The advice must fit the user's own call, not the one made here.
+            line = replace(statement, text=_OUR_AXES.sub("(..., ", statement.text))
+            series_of.setdefault(line, {})[name] = None
     if not done:
         raise failed[0][1]
-    lines = [
-        Statement(Finding("not_drawn", str(error)), f"{name} is not drawn. {error}")
-        for name, error in failed
-    ]
+    lines = [not_drawn.statement(name, error) for name, error in failed]
     lines += [
-        replace(line, text=f"{line.text} This shows in {'; '.join(n)}.") if names else line
-        for line, n in told.items()
+        replace(line, text=f"{line.text} This shows in {'; '.join(series)}.") if names else line
+        for line, series in series_of.items()
     ]
     if lines:
         warn(lines)
     return done
 
 
-@contextmanager
-def _listening(told: dict[Statement, list[str]], name: str) -> Iterator[None]:
-    """Note which series each of our warnings is about, so that a plot warns once."""
-    with collecting() as caught:
-        yield
-    for one in caught:
-        # The advice must fit the user's own call, not the one made here.
-        for statement in one._findings:
-            line = replace(statement, text=_OUR_AXES.sub("(..., ", statement.text))
-            if name not in told.setdefault(line, []):
-                told[line].append(name)
-
-
-def common_quantity(traces: Sequence[Trace]) -> Quantity:
-    first = traces[0].quantity
-    return first if all(t.quantity == first for t in traces) else Quantity("value", first.units)
+def common_quantity(fitted: Sequence[tuple[Trace, Any]]) -> Quantity:
+    first, *others = (trace.quantity for trace, _ in fitted)
+    return first if all(one == first for one in others) else Quantity("value", first.units)
 
 
 def thin(values: np.ndarray, count: int) -> np.ndarray:
+    """At most ``count`` of the values, evenly spread, with both ends."""
     if values.size <= count:
         return values
     return values[np.linspace(0, values.size - 1, count).round().astype(int)]

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
+from varaccessor.engine.collecting import collecting
 from varaccessor.plotting import style
-from varaccessor.plotting.curves import series_name
 from varaccessor.plotting.panels import SeriesPlot
-from varaccessor.plotting.readout import Points, Readout
+from varaccessor.plotting.readout import HoverPoints
 from varaccessor.plotting.time_axis import duration_text
 from varaccessor.plotting.traces import Trace, common_quantity
 
@@ -22,7 +21,7 @@ _MOST_LAGS = 60
 
 
 @dataclass(frozen=True)
-class _Fitted:
+class _VariogramFit:
     table: pd.DataFrame
     estimate: pd.Series
     step: float
@@ -33,10 +32,10 @@ class _Fitted:
     """What ``estimate()`` gives, if the user left the line to us and that is something else."""
 
 
-class VariogramPlot(SeriesPlot[_Fitted]):
+class VariogramPlot(SeriesPlot[_VariogramFit]):
     shares_key = False
 
-    def fit(self, trace: Trace) -> _Fitted:
+    def fit(self, trace: Trace) -> _VariogramFit:
         options = dict(self.options)
         max_lag = options.pop("max_lag", None)
         table = trace.compute("variogram", max_lag=max_lag).dropna()
@@ -54,19 +53,20 @@ class VariogramPlot(SeriesPlot[_Fitted]):
             needed = int(min(1.25 * reach / step, 0.8 * np.ptp(longest) / step, _MOST_LAGS))
             if max_lag is None and needed > table.index[-1]:
                 table = replace(trace, known={}).compute("variogram", max_lag=needed).dropna()
-        automatic = trace.consult("estimate") if options == {"method": "tong_wang"} else None
+        with collecting():  # its warnings are not about what the user asked for
+            automatic = trace.compute("estimate") if options == {"method": "tong_wang"} else None
         if automatic is not None and isclose(automatic["variance"], estimate["variance"]):
             automatic = None
-        return _Fitted(table, estimate, step, reach, automatic)
+        return _VariogramFit(table, estimate, step, reach, automatic)
 
-    def draw(self, ax: Any, fitted: list[tuple[Trace, _Fitted]], colors: list[Any]) -> list[Axes]:
-        for (trace, fit), color in zip(fitted, colors, strict=True):
-            self._draw(ax, trace, fit, color)
+    def draw(self, ax: Any, fitted: list[tuple[Trace, _VariogramFit]]) -> list[Axes]:
+        for trace, fit in fitted:
+            self._draw(ax, trace, fit)
         steps = {_step_text(trace, fit.step) for trace, fit in fitted}
         lag = f"lag (steps of {steps.pop()})" if len(steps) == 1 and steps != {"1"} else "lag"
-        units = common_quantity([trace for trace, _ in fitted]).variance.units
+        units = common_quantity(fitted).variance.units
         style.name_axes(ax, lag, style.Quantity("semivariance", units))
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        style.tick_whole_numbers(ax.xaxis)
         if len(fitted) == 1:
             _explain(ax, fitted[0][1])
         return [ax]
@@ -74,20 +74,20 @@ class VariogramPlot(SeriesPlot[_Fitted]):
     def scale(self, panels: list[list[Axes]]) -> None:
         style.scale_to(panels[0][0].yaxis, [0], ratio=np.inf)
 
-    def _draw(self, ax: Axes, trace: Trace, fit: _Fitted, color: Any) -> None:
+    def _draw(self, ax: Axes, trace: Trace, fit: _VariogramFit) -> None:
         table, intercept = fit.table, fit.estimate["variance"]
-        units = trace.quantity.variance.units
+        units, color = trace.quantity.variance.units, trace.color
         used = table["distance"] <= fit.reach * (1 + 1e-9)
         look = self.keywords.line(marker="o", ms=4.5, ls="none", color=color, gid="semivariance")
         (dots,) = ax.plot(table["semivariance"], **look)
-        series = series_name(trace, dots)
+        series = trace.name_in_key(dots)
         accent = color if series else style.accent(ax)
         entries = [("semivariance", dots)]
         if used.any():
             dots.set_markerfacecolor(ax.get_facecolor())
             look["gid"] = "fitted"
             (filled,) = ax.plot(table["semivariance"][used], **look)
-            # The regression is on squared distance, so the line bends when drawn against lag.
+            # γ(k) = σ² + βk², with β by weighted least squares through the estimate σ².
             squares, weights = (table["distance"][used] / fit.step) ** 2, table["npairs"][used]
             excess = table["semivariance"][used] - intercept
             slope = (weights * squares * excess).sum() / (weights * squares**2).sum()
@@ -101,28 +101,25 @@ class VariogramPlot(SeriesPlot[_Fitted]):
         if fit.automatic is not None:
             words = f"estimate(): {style.figures(fit.automatic['variance'])}"
             words += "" if series else f", by {_method_text(fit.automatic)}"
-            mark = _mark(
-                ax, fit.automatic, units, -0.4, "s", color if series else style.ink(ax, 0.9)
-            )
-            mark.set_gid("estimate")
+            grey = color if series else style.ink(ax, 0.9)
+            mark = _mark(ax, fit.automatic, units, -0.4, marker="s", color=grey, gid="estimate")
             entries.append((f"{series}, {words}" if series else words, mark))
-        mark = _mark(ax, fit.estimate, units, 0, "D", accent)
-        mark.set_gid("intercept")
+        mark = _mark(ax, fit.estimate, units, 0, marker="D", color=accent, gid="intercept")
         name = series or ("intercept" if used.any() else fit.estimate["method"])
         style.legend(ax, [*entries, (f"{name}: {style.figures(intercept)}", mark)])
         lags, heights = table.index.to_numpy(), table["semivariance"].to_numpy()
         labels = {"lag": lags, "pairs": table["npairs"].to_numpy(int)}
         numbers = {"semivariance": heights}
-        Readout.of(ax).add(Points(lags, heights, labels, numbers, trace.label, units=units))
+        HoverPoints(lags, heights, labels, numbers, trace.label, units=units).add_to(ax)
 
 
-def _mark(ax: Axes, record: pd.Series, units: str, lag: float, marker: str, color: Any) -> Any:
+def _mark(ax: Axes, record: pd.Series, units: str, lag: float, **look: Any) -> Any:
     """An estimate with its interval."""
-    ax.vlines(lag, record["lower"], record["upper"], color=color, linewidth=1.5)
+    ax.vlines(lag, record["lower"], record["upper"], color=look["color"], linewidth=1.5)
     numbers = {name: np.array([record[name]]) for name in ("variance", "lower", "upper")}
     x, method = np.array([lag]), _method_text(record)
-    Readout.of(ax).add(Points(x, numbers["variance"], {}, numbers, method, units=units))
-    return ax.plot([lag], [record["variance"]], marker, color=color, markersize=6)[0]
+    HoverPoints(x, numbers["variance"], {}, numbers, method, units=units).add_to(ax)
+    return ax.plot([lag], [record["variance"]], linestyle="none", markersize=6, **look)[0]
 
 
 def _method_text(record: pd.Series) -> str:
@@ -130,7 +127,7 @@ def _method_text(record: pd.Series) -> str:
     return f"{record['method']}" + (f" at bandwidth {width:.3g}" if width > 0 else "")
 
 
-def _explain(ax: Axes, fit: _Fitted) -> None:
+def _explain(ax: Axes, fit: _VariogramFit) -> None:
     """Say why the intercept is not what ``estimate()`` gives, if they lie far apart."""
     best, intercept = fit.automatic, fit.estimate["variance"]
     if best is None or best["lower"] <= intercept <= best["upper"] or not best["variance"] > 0:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from varaccessor.labels.keys import as_keys, is_name
+from varaccessor.labels.keys import is_name
+from varaccessor.labels.values import unknown
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class PassedValue:
     """An argument that no control could spell, such as an array, and the code for it."""
 
     value: Any
@@ -24,7 +25,7 @@ class Given:
     """Whether that code is only a stand-in, as the notebook has no name for it."""
 
     @classmethod
-    def of(cls, value: Any, stand_in: str) -> Given:
+    def of(cls, value: Any, stand_in: str) -> PassedValue:
         text = name_in_notebook(value) or _grouper_text(value)
         return cls(value, text or stand_in, text is None)
 
@@ -32,33 +33,13 @@ class Given:
         return self.text
 
 
-def given_keys(
-    argument: str, given: Any, sizes: Collection[int], is_known: Callable[[Any], bool]
-) -> list[Any]:
-    """``by`` or ``group`` as a list of names and of ``Given`` labels."""
-    keys = as_keys(given, sizes, is_known)
-    return [
-        key
-        if is_name(key) and not callable(key)
-        else Given.of(key, argument if len(keys) == 1 else f"{argument}[{place}]")
-        for place, key in enumerate(keys)
-    ]
-
-
-def one_key(keys: list[Any]) -> Any:
-    """Several keys as one choice."""
-    if len(keys) < 2:
-        return keys[0] if keys else None
-    return Given(plain(keys), literal(keys), any(getattr(key, "is_unnamed", False) for key in keys))
-
-
 def plain(value: Any) -> Any:
-    """With each ``Given`` replaced by what was given."""
+    """With each ``PassedValue`` replaced by what was given."""
     if isinstance(value, dict):
         return {name: plain(one) for name, one in value.items()}
     if isinstance(value, list):
         return [plain(one) for one in value]
-    return value.value if isinstance(value, Given) else value
+    return value.value if isinstance(value, PassedValue) else value
 
 
 def literal(value: Any) -> str:
@@ -67,7 +48,7 @@ def literal(value: Any) -> str:
         value = pd.Index([value])[0]
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, Given):
+    if isinstance(value, PassedValue):
         return value.text
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False)
@@ -86,14 +67,15 @@ def as_list(names: Any) -> list[Any]:
     return [] if names is None else names if isinstance(names, list) else [names]
 
 
-def check_names(argument: str, names: Iterable[Any], choices: Iterable[Hashable]) -> None:
-    known = [choice for choice in dict.fromkeys(choices) if choice is not None]
+def one_or_list(names: list[Any]) -> Any:
+    return names[0] if len(names) == 1 else names or None
+
+
+def check_names(argument: str, names: Iterable[Any], known: list[Hashable]) -> None:
     for name in names:
-        if name is None or isinstance(name, Given) or (is_name(name) and name in known):
-            continue
-        listed = ", ".join(map(repr, known[:30])) + ", …" * (len(known) > 30)
-        advice = f"Choose from {listed}." if known else "There are no names to choose from."
-        raise ValueError(f"Unknown {argument}={name!r}. {advice}")
+        is_fine = name is None or isinstance(name, PassedValue) or (is_name(name) and name in known)
+        if not is_fine:
+            raise unknown(argument, name, known)
 
 
 def name_in_notebook(value: Any) -> str | None:

@@ -1,21 +1,52 @@
 """Everything on show, and the one place that says whether it is up to date.
 
-The controls give a ``Plan``: for each output, a key that names all that it depends on. An output
-whose key differs from its plan's is out of date, and looks it, until its job is done.
+The controls give a ``WorkPlan``: for each output, a key that names all that it depends on. An
+output whose key differs from its plan's is out of date, and is dimmed until its job is done.
 """
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from varaccessor_widgets.controls import show
-from varaccessor_widgets.outcome import Outcome, attempt
+from varaccessor import DiffvarWarning
+from varaccessor.engine.collecting import collecting
+from varaccessor.engine.finding import Statement
+from varaccessor_widgets.markup import show, toggle_tag
 
-Steps = Generator[float, None, Any]
-"""Work that can pause. It yields the share that is done, and returns its value."""
+Pausable = Generator[float, None, Any]
+"""Work that yields the share that is done whenever it can pause, and returns its value."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a piece of work came to."""
+
+    value: Any = None
+    error: str | None = None
+    warnings: tuple[DiffvarWarning, ...] = ()
+
+    @property
+    def suggestion(self) -> dict[str, Any]:
+        """All the advice. Where the blocks of a map disagree, the commonest."""
+        suggestions, merged = [warning.suggestion for warning in self.warnings], {}
+        for name in dict.fromkeys(name for one in suggestions for name in one):
+            values = [one[name] for one in suggestions if name in one]
+            merged[name] = max(values, key=values.count)
+        return merged
+
+
+def attempt(work: Callable[[], Any]) -> Outcome:
+    """An exception in a widget's callback is invisible on the page, so none may leave here."""
+    with collecting() as warnings:
+        try:
+            return Outcome(work(), None, tuple(warnings))
+        except Exception as error:
+            is_foreseen = isinstance(error, ValueError | TypeError | ImportError)
+            kind = "" if is_foreseen else f"{type(error).__name__}: "
+            return Outcome(None, f"{kind}{error}", tuple(warnings))
 
 
 class Output:
@@ -27,7 +58,8 @@ class Output:
         self.outcome: Outcome | None = None
         """None until the work for ``key`` is done."""
         self.is_stale = True
-        self._paused: tuple[Steps, Outcome] | None = None
+        self._paused: tuple[Generator, tuple[DiffvarWarning, ...]] | None = None
+        """The work in hand, and its warnings so far."""
 
     @property
     def value(self) -> Any:
@@ -40,11 +72,6 @@ class Output:
     def holds(self, key: Hashable) -> bool:
         return key == self.key and self.outcome is not None and not self.has_failed
 
-    def aim(self, key: Hashable) -> None:
-        """Give up whatever was done for another key."""
-        self.abandon()
-        self.key, self.outcome = key, None
-
     def abandon(self) -> None:
         if self._paused is not None:
             self._paused[0].close()
@@ -52,35 +79,24 @@ class Output:
 
     def advance(self, work: Callable[[], Any]) -> float:
         """Work until the next pause. Gives the share that is done."""
-        (steps, so_far), self._paused = self._paused or (_as_steps(work), Outcome()), None
-        outcome = so_far.then(attempt(lambda: _next(steps)))
-        if isinstance(outcome.value, _Pause):
-            self._paused = steps, outcome
-            return outcome.value.share
-        self.outcome = outcome
+        (steps, warnings), self._paused = self._paused or (_in_steps(work), ()), None
+        step = attempt(lambda: next(steps))
+        if isinstance(step.value, float):
+            self._paused = steps, warnings + step.warnings
+            return step.value
+        self.outcome = replace(step.value or step, warnings=warnings + step.warnings)
         return 1.0
 
     def mark(self, stale: bool) -> None:
         self.is_stale = stale
         if self.widget is not None:
-            (self.widget.add_class if stale else self.widget.remove_class)("diffvar-stale")
+            toggle_tag(self.widget, "stale", stale)
 
 
-@dataclass(frozen=True)
-class _Pause:
-    share: float
-
-
-def _as_steps(work: Callable[[], Any]) -> Steps:
+def _in_steps(work: Callable[[], Any]) -> Generator[float | Outcome, None, None]:
+    """The share that is done at each pause, and at last the outcome."""
     value = work()
-    return (yield from value) if isinstance(value, Generator) else value
-
-
-def _next(steps: Steps) -> Any:
-    try:
-        return _Pause(next(steps))
-    except StopIteration as end:
-        return end.value
+    yield Outcome((yield from value) if isinstance(value, Generator) else value)
 
 
 @dataclass(frozen=True)
@@ -89,15 +105,24 @@ class Job:
     key: Hashable
     task: str
     work: Callable[[], Any]
-    """Fills the output, at once or as ``Steps``."""
+    """Fills the output, at once or as a ``Pausable``."""
     replans: bool = False
     """Whether the plan depends on its value. If it fails, so does the result."""
-    reword: Callable[[str], str] = str
+    prefix: str = ""
     """For messages that could be taken for the main result's."""
+    which: str = ""
+    """Takes the place of a warning's count of series, if the work saw only some at a time."""
+
+    def words(self, statement: Statement) -> str:
+        if not (self.which and statement.which):
+            return self.prefix + statement.text
+        return (
+            f"{self.prefix}{statement.finding.text} {self.which} {statement.advice.text}".rstrip()
+        )
 
 
 @dataclass(frozen=True)
-class Plan:
+class WorkPlan:
     calls: Sequence[str] = ()
     """The code for the result, and then for any other figure."""
     result: Job | None = None
@@ -105,8 +130,6 @@ class Plan:
     """In the order of work, with the result among them."""
     remark: str = ""
     """What the view does that the controls do not say."""
-    outputs: Iterable[Output] = ()
-    """The outputs in view, of which those without a job are hidden."""
 
 
 class Board:
@@ -117,9 +140,9 @@ class Board:
         """JupyterLab may send a widget's events to another thread than the notebook's."""
         self.dark = ""
         """The page's colour, if it is dark."""
-        self.plan = Plan()
+        self.plan = WorkPlan()
 
-    def adopt(self, plan: Plan, *, retry: bool) -> None:
+    def adopt(self, plan: WorkPlan, *, retry: bool) -> None:
         """Mark whatever the plan outdates, before any work begins."""
         planned = [job.output for job in plan.jobs]
         for output in (job.output for job in self.plan.jobs if job.output not in planned):
@@ -127,10 +150,8 @@ class Board:
             output.mark(stale=True)
         for job in plan.jobs:
             if job.key != job.output.key or (retry and job.output.has_failed):
-                job.output.aim(job.key)
-        for output in plan.outputs:
-            if output not in planned and output.widget is not None:
-                show(output.widget, False)
+                job.output.abandon()
+                job.output.key, job.output.outcome = job.key, None
         self.plan = plan
         self._mark()
 
@@ -149,10 +170,6 @@ class Board:
         self._mark()
         return share
 
-    def abandon(self) -> None:
-        for job in self.plan.jobs:
-            job.output.abandon()
-
     def messages(self) -> tuple[list[str], list[str]]:
         """The errors and the warnings of what is up to date: each once, the result's first."""
         errors: dict[str, str] = {}
@@ -162,9 +179,9 @@ class Board:
             if (outcome := job.output.outcome) is None:
                 continue
             if outcome.error is not None:
-                errors.setdefault(outcome.error, job.reword(outcome.error))
-            for cause, words in outcome.notes.items():
-                notes.setdefault(cause, job.reword(words))
+                errors.setdefault(outcome.error, job.prefix + outcome.error)
+            for statement in (one for warning in outcome.warnings for one in warning._findings):
+                notes.setdefault(statement.code, job.words(statement))
         return list(errors.values()), list(notes.values())
 
     @property

@@ -13,27 +13,48 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from varaccessor.engine.collecting import collect, collecting
 from varaccessor.labels.request import Request
-from varaccessor.plotting.series_fit import SeriesFit
-from varaccessor.plotting.traces import Trace, quietly, read_traces
-from varaccessor_widgets.arguments import Given, as_list, keywords, literal, plain
-from varaccessor_widgets.outcome import Memo
+from varaccessor.plotting.style import Quantity
+from varaccessor.plotting.traces import SeriesFit, Trace, per_row, read_traces
+from varaccessor_widgets.arguments import PassedValue, as_list, keywords, literal, plain
 
-_PLAIN = {"noise": "independent", "trend": "smooth", "outliers": "keep"}
+_MOST_KEPT = 12
 _DURATIONS = {"10Y": 3652.0, "1Y": 365.0, "1D": 1.0, "1h": 1 / 24, "1min": 1 / 1440}
 
 
+class Memo:
+    """The latest few results. Each gives its warnings again whenever it is used."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, tuple[Any, list[Any]]] = {}
+
+    def get(self, key: Hashable, work: Callable[[], Any]) -> Any:
+        with collecting() as new:
+            value, warnings = self._kept.pop(key, None) or (work(), new)
+        self._kept[key] = value, warnings
+        if len(self._kept) > _MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        for warning in warnings:
+            collect(warning)
+        return value
+
+
 @dataclass(frozen=True, eq=False)
-class Call:
+class ShownCall:
+    """A line of code, and a function that gives what it would."""
+
     text: str
     run: Callable[[], Any]
+    remark: str = ""
+    """What the call leaves out of the model."""
 
-    def field(self, name: str) -> Call:
-        return Call(f"{self.text}[{literal(name)}]", lambda: self.run()[name])
+    def field(self, name: str) -> ShownCall:
+        return ShownCall(f"{self.text}[{literal(name)}]", lambda: self.run()[name])
 
-    def then(self, method: str, /, **options: Any) -> Call:
+    def then(self, method: str, /, **options: Any) -> ShownCall:
         text = f"{self.text}.{method}({', '.join(keywords(options))})"
-        return Call(text, lambda: getattr(self.run(), method)(**options))
+        return ShownCall(text, lambda: getattr(self.run(), method)(**options))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +73,8 @@ class Selection:
     cells: dict[Hashable, int] = field(default_factory=dict)
     """The sizes of a cube's other dimensions."""
     model: dict[str, Any] = field(default_factory=dict)
+    """The arguments that the user has set."""
     memo: Memo = field(default_factory=Memo)
-
-    @property
-    def length(self) -> int:
-        return len(self.x)
 
     @property
     def subject(self) -> str:
@@ -66,7 +84,7 @@ class Selection:
     @property
     def departures(self) -> dict[str, Any]:
         """Where the model goes beyond the one that the papers' methods have."""
-        return {k: v for k, v in self.model.items() if k not in _PLAIN or v != _PLAIN[k]}
+        return {k: v for k, v in self.model.items() if k != "trend" or v != "smooth"}
 
     @property
     def whole_model(self) -> dict[str, Any]:
@@ -78,77 +96,85 @@ class Selection:
         """A round length of x, of a third of its range or less, to give a rate by."""
         x = pd.to_datetime(self.x, errors="coerce") if self.x.inferred_type == "string" else self.x
         x = x.to_timestamp() if isinstance(x, pd.PeriodIndex) else x
-        span = x.max() - x.min() if self.length else 1
+        span = x.max() - x.min() if len(x) else 1
         if isinstance(span, timedelta):
             days = span / timedelta(days=1)
             return next((name for name, size in _DURATIONS.items() if days >= 3 * size), "1s")
-        return (
-            10 ** int(np.floor(np.log10(float(span) / 3))) if isinstance(span, Real) and span else 1
-        )
+        if not isinstance(span, Real) or not span:
+            return 1
+        return 10 ** int(np.floor(np.log10(float(span) / 3)))
 
-    def call(self, method: str, /, **options: Any) -> Call:
+    def call(self, method: str, /, **options: Any) -> ShownCall:
         given = self.axes | options
         words = [*([] if self.dim is None else [literal(self.dim)]), *keywords(given)]
         # The accessor that xarray caches would keep each slab of a large cube until a collection.
         accessor = type(self.data).diffvar(self.data)
-        return Call(
+        return ShownCall(
             f"{self.text}.diffvar.{method}({', '.join(words)})",
             lambda: getattr(accessor, method)(self.dim, **plain(given)),
         )
 
-    def modelled(self, method: str, /, **options: Any) -> Call:
+    def modelled(self, method: str, /, **options: Any) -> ShownCall:
         return self.call(method, **self.model, **options)
 
     @property
-    def fit(self) -> Call:
+    def fit(self) -> ShownCall:
         """The one fit that every view of these data and this model reads."""
         call = self.call("fit", **self.whole_model)
-        return Call(call.text, lambda: self.memo.get(call.text, call.run))
+        return ShownCall(call.text, lambda: self.memo.get(call.text, call.run))
 
-    @property
-    def estimates_by_differences(self) -> bool:
-        """Whether the accessor's ``estimate`` is another thing than the fit's."""
-        return self.departures.keys() <= {"period", "outliers"}
+    def estimate(self, **options: Any) -> ShownCall:
+        """The fit's, unless the accessor's own ``estimate`` is another thing: from differences."""
+        if "method" in options or self.departures.keys() <= {"period", "outliers"}:
+            return self.modelled("estimate", **options)
+        return self.fit.then("estimate", **options)
+
+    def change_points(self, **options: Any) -> ShownCall:
+        """Beyond the breaks that the model lists. Those of ``"auto"`` are the ones sought."""
+        model = {k: v for k, v in self.whole_model.items() if (k, v) != ("breaks", "auto")}
+        return self.call("change_points", **model, **options)
 
     def traces(self, most: int) -> list[Trace]:
         request = Request(self.dim, **plain(self.axes))
-        return read_traces(self.data, request, most, plain(self.model.get("covariates")))
+        return read_traces(self.data, request, most, plain(self.model))
+
+    def keep(self, name: str, work: Callable[[], Any]) -> Any:
+        """Remember work that depends on the series' rows, and not on the rest of the model."""
+        return self.memo.get(self.call(name, **per_row(self.model)).text, work)
 
     @property
     def trace(self) -> Trace:
         """The only series, for the plots."""
-        key = self.call("trace", covariates=self.model.get("covariates")).text
-        return self.memo.get(key, lambda: self.traces(1)[0])
+        return self.keep("trace", lambda: self.traces(1)[0])
 
     def fitted_trace(self, **known: Any) -> Trace:
         """The same with its fit, and with results that a plot need not compute again."""
         fit, trace = self.fit.run(), self.trace
-        read = self.memo.get(
-            (self.fit.text, "read"), lambda: SeriesFit(fit, self.model, trace.pick)
-        )
+        read = self.memo.get(fit, lambda: SeriesFit(fit, self.model, trace.pick))
         return replace(trace, fit=read, known=known)
 
-    def without_dropped(self) -> Call:
+    def without_dropped(self) -> ShownCall:
         """For what takes no model: the selection with the fit's dropped readings missing."""
         if self.model.get("outliers") != "drop":
-            return Call(self.text, lambda: self)
-        dropped, data, value = self.fit.then("outliers"), self.data, self.axes.get("value")
-        form, mask = _masking(data, value)
-        text = self.text + form.format(
-            rows=dropped.text, data=self.text, name=literal(value), value=value
-        )
+            return ShownCall(self.text, lambda: self)
+        dropped = self.fit.then("outliers")
+        suffix, mask = _masking(self.data, self.text, self.axes.get("value"), dropped.text)
+        text = self.text + suffix
 
         def masked() -> Selection:
-            with quietly():
+            with collecting():  # the fit's warnings are for the views that take the model
                 return replace(self, data=mask(dropped.run()), text=text)
 
-        return Call(text, lambda: self.memo.get(text, masked))
+        return ShownCall(text, lambda: self.memo.get(text, masked))
 
-    def unmodelled(self, method: str, /, **options: Any) -> Call:
-        """A call that takes no model, on the readings that the model keeps."""
+    def unmodelled(self, method: str, subject: str, /, **options: Any) -> ShownCall:
+        """A call that takes no model, on the readings that it keeps. ``subject`` names its view."""
         kept = self.without_dropped()
         text = replace(self, text=kept.text).call(method, **options).text
-        return Call(text, lambda: kept.run().call(method, **options).run())
+        unused = {name: v for name, v in self.departures.items() if name != "outliers"}
+        words = [f"{subject} cannot use {', '.join(keywords(unused))}."] * bool(unused)
+        words += ["The dropped readings are left out."] * ("outliers" in self.departures)
+        return ShownCall(text, lambda: kept.run().call(method, **options).run(), " ".join(words))
 
     def isel(self, positions: Mapping[Hashable, Any]) -> Selection:
         """Some of a cube's cells, by position or by slice."""
@@ -156,9 +182,8 @@ class Selection:
             return self
         suffix, data = _isel_text(positions), self.data.isel(positions)
         cells = {dim: data.sizes[dim] for dim in self.cells if dim in data.dims}
-        model, given = dict(self.model), self.model.get("covariates")
-        if isinstance(given, Given):
-            model["covariates"] = _of_cells(given, self.data, positions)
+        passed = {k: v for k, v in per_row(self.model).items() if isinstance(v, PassedValue)}
+        model = self.model | {k: _of_cells(v, self.data, positions) for k, v in passed.items()}
         return replace(self, data=data, text=self.text + suffix, cells=cells, model=model)
 
     @property
@@ -171,23 +196,32 @@ class Selection:
         """An xarray object without the variables that no argument names."""
         if not isinstance(self.data, xr.Dataset):
             return self.data
-        arguments = (self.dim, *self.axes.values(), self.model.get("covariates"))
+        arguments = (self.dim, *self.axes.values(), *per_row(self.model).values())
         names = [name for given in arguments for name in _names_in(plain(given))]
         return self.data[[name for name in self.data.data_vars if name in names]]
 
+    def coefficient_units(self, units: str, term: Any) -> str:
+        """y's ``units``, for each unit of the covariate if that is a number of the data's own."""
+        found = [name for name in as_list(self.model.get("covariates")) if str(name) == str(term)]
+        if not found or isinstance(found[0], PassedValue) or not units:
+            return units
+        is_pandas = isinstance(self.data, pd.Series | pd.DataFrame)
+        own = "" if is_pandas else Quantity.of_array(self.data[found[0]]).units
+        return units if own == "1" else f"{units} per {own or 'unit'}"
 
-def _masking(data: Any, value: Any) -> tuple[str, Callable[[Any], Any]]:
-    """How to make the marked rows missing, as code and as a function."""
+
+def _masking(data: Any, text: str, value: Any, marks: str) -> tuple[str, Callable[[Any], Any]]:
+    """How to make the rows that the code ``marks`` gives missing: as code, and as a function."""
     if isinstance(data, pd.Series | xr.DataArray):
-        return ".where(~{rows})", lambda rows: data.where(~rows)
+        return f".where(~{marks})", lambda rows: data.where(~rows)
     if isinstance(data, xr.Dataset):
-        form = ".assign({{{name}: {data}[{name}].where(~{rows})}})"
-        return form, lambda rows: data.assign({value: data[value].where(~rows)})
+        code = f".assign({{{literal(value)}: {text}[{literal(value)}].where(~{marks})}})"
+        return code, lambda rows: data.assign({value: data[value].where(~rows)})
     if _is_keyword(value):
-        form = ".assign({value}={data}[{name}].mask({rows}))"
-        return form, lambda rows: data.assign(**{value: data[value].mask(rows)})
-    form = ".mask(pd.DataFrame({rows}).reindex(columns={data}.columns, fill_value=False))"
-    return form, lambda rows: data.mask(
+        code = f".assign({value}={text}[{literal(value)}].mask({marks}))"
+        return code, lambda rows: data.assign(**{value: data[value].mask(rows)})
+    code = f".mask(pd.DataFrame({marks}).reindex(columns={text}.columns, fill_value=False))"
+    return code, lambda rows: data.mask(
         pd.DataFrame(rows).reindex(columns=data.columns, fill_value=False)
     )
 
@@ -198,29 +232,22 @@ def _names_in(argument: Any) -> list[Hashable]:
     return names + [name.rpartition(".")[0] for name in names if isinstance(name, str)]
 
 
-def _of_cells(given: Given, data: Any, positions: Mapping[Hashable, Any]) -> Given:
-    """Covariates that differ from cell to cell, for the cells at these positions of the data."""
+def _of_cells(given: PassedValue, data: Any, positions: Mapping[Hashable, Any]) -> PassedValue:
+    """An argument that differs from cell to cell, for the cells at these positions of the data."""
     whole = given.value
     if isinstance(whole, xr.DataArray | xr.Dataset):
-        own = {dim: place for dim, place in positions.items() if _shares(whole, data, dim)}
-        return (
-            replace(given, value=whole.isel(own), text=given.text + _isel_text(own))
-            if own
-            else given
-        )
+        common = [dim for dim in positions if dim in whole.dims]
+        own = {d: positions[d] for d in common if whole[d].variable.equals(data[d].variable)}
+        return replace(given, value=whole.isel(own), text=given.text + _isel_text(own) * bool(own))
     entries = dict(whole) if isinstance(whole, Mapping) else {}
     if not any(isinstance(one, xr.DataArray) for one in entries.values()):
         return given
     parts = {
-        name: _of_cells(Given(one, f"{given.text}[{literal(name)}]"), data, positions)
+        name: _of_cells(PassedValue(one, f"{given.text}[{literal(name)}]"), data, positions)
         for name, one in entries.items()
     }
     text = ", ".join(f"{literal(name)}: {part.text}" for name, part in parts.items())
     return replace(given, value=plain(parts), text=f"{{{text}}}")
-
-
-def _shares(one: Any, other: Any, dim: Hashable) -> bool:
-    return dim in one.dims and one[dim].variable.equals(other[dim].variable)
 
 
 def _isel_text(positions: Mapping[Hashable, Any]) -> str:

@@ -6,8 +6,9 @@ from typing import Any
 import ipywidgets as widgets
 
 from varaccessor_widgets import markup
-from varaccessor_widgets.controls import Choice, close_all, tagged
-from varaccessor_widgets.outcome import attempt
+from varaccessor_widgets.board import attempt
+from varaccessor_widgets.controls import Choice
+from varaccessor_widgets.markup import close_all, tagged
 from varaccessor_widgets.panel import Panel
 
 

@@ -3,156 +3,141 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import ipywidgets as widgets
+import numpy as np
+import pandas as pd
 
 from varaccessor.plotting.style import show_label
 from varaccessor_widgets import markup
+from varaccessor_widgets.arguments import as_list, one_or_list
+from varaccessor_widgets.markup import row, show, tagged
 
 Changed = Callable[[], None]
-LEVELS = {"80%": 0.8, "90%": 0.9, "95%": 0.95, "99%": 0.99}
+_LEVELS = {0.8: "80%", 0.9: "90%", 0.95: "95%", 0.99: "99%"}
 
 
-def tagged(widget: Any, tag: str) -> Any:
-    widget.add_class(f"diffvar-{tag}")
-    return widget
+class Control:
+    """An input with its name beside it. It calls ``changed`` only for the user's changes.
+
+    A warning's advice can set one with ``start_at(value)``, if it ``has(value)``.
+    """
+
+    def __init__(self, name: Any, tag: str, box: Any, changed: Changed, *beside: Any) -> None:
+        self._box, self._is_quiet = box, False
+        box.observe(lambda _: None if self._is_quiet else changed(), "value")
+        setattr(box, "tooltip" if box.has_trait("tooltip") else "description_tooltip", str(name))
+        # Not a description, which ipywidgets 7 reads as HTML and every version reads as LaTeX.
+        caption = tagged(widgets.HTML(markup.text(name)), "name")
+        layout = {"align_items": "center", "margin": "1px 14px 1px 0"}
+        self.widget = tagged(widgets.HBox([caption, box, *beside], layout=layout), "named", tag)
+
+    def _set(self, **traits: Any) -> None:
+        self._is_quiet = True
+        for name, value in traits.items():
+            setattr(self._box, name, value)
+        self._is_quiet = False
 
 
-def show(widget: Any, visible: bool) -> None:
-    widget.layout.display = None if visible else "none"
-
-
-def row(children: Sequence[Any], align: str = "center") -> Any:
-    """Side by side, or wrapped where the notebook is narrow."""
-    return widgets.HBox(children, layout={"flex_flow": "row wrap", "align_items": align})
-
-
-def close_all(widget: Any) -> None:
-    """Widgets live until closed, and a box does not close its children."""
-    for part in (*getattr(widget, "children", ()), widget.layout, getattr(widget, "style", None)):
-        if isinstance(part, widgets.DOMWidget):
-            close_all(part)
-        elif isinstance(part, widgets.Widget):
-            part.close()
-    widgets.Widget.close(widget)
-
-
-def button(words: str, tag: str, pressed: Callable[[], None]) -> Any:
-    made = widgets.Button(description=words, layout={"width": "auto", "max_width": "100%"})
-    made.on_click(lambda _: pressed())
-    return tagged(made, tag)
-
-
-def named(name: Any, tag: str, *parts: Any) -> Any:
-    for part in parts:
-        hint = "tooltip" if part.has_trait("tooltip") else "description_tooltip"
-        if not isinstance(part, widgets.HTML | widgets.Box):
-            setattr(part, hint, str(name))
-    # Not a description, which ipywidgets 7 reads as HTML and every version reads as LaTeX.
-    caption = tagged(widgets.HTML(markup.text(name)), "name")
-    layout = {"align_items": "center", "margin": "1px 14px 1px 0"}
-    return tagged(tagged(widgets.HBox([caption, *parts], layout=layout), "named"), tag)
-
-
-def _dropdown(changed: Changed) -> Any:
-    dropdown = widgets.Dropdown(layout={"width": "auto", "max_width": "220px"})
-    dropdown.observe(lambda _: changed(), "value")
-    return dropdown
-
-
-class Choice:
+class Choice(Control):
     """A dropdown over any values, hidden while there is nothing to choose."""
 
-    def __init__(self, name: str, changed: Changed, tag: str | None = None) -> None:
-        self._quiet = False
-        self._values: list[Any] = []
-        self._dropdown = _dropdown(lambda: None if self._quiet else changed())
-        self.widget = named(name, tag or name, self._dropdown)
+    def __init__(self, name: str, changed: Changed, tag: str = "", values: Iterable = ()) -> None:
+        box = widgets.Dropdown(layout={"width": "auto", "max_width": "220px"})
+        super().__init__(name, tag or name, box, changed)
+        self.values: list[Any] = []
+        self.offer(values)
 
-    def offer(
-        self, values: Iterable[Any], labels: Iterable[str] | None = None, first: int = 0
-    ) -> Choice:
+    def offer(self, values: Iterable[Any], labels: Iterable[str] = (), first: int = 0) -> Choice:
         """Set the options. Keep the present one if it is among them, or else take ``first``."""
+        labels = values.values() if isinstance(values, dict) else labels
         values = list(values)
-        words = list(map(_option, values) if labels is None else labels)
-        if values != self._values or words != [word for word, _ in self._dropdown.options]:
-            kept = values.index(self.value) if self._values and self.value in values else first
-            self._values, self._quiet = values, True
-            self._dropdown.options = [(word, i) for i, word in enumerate(words)]
-            self._dropdown.index = kept if values else None
-            self._quiet = False
+        options = [(word, i) for i, word in enumerate(labels or map(_option, values))]
+        if values != self.values or options != list(self._box.options):
+            kept = values.index(self.value) if self.values and self.value in values else first
+            self.values = values
+            self._set(options=options, index=kept if values else None)
         show(self.widget, len(values) > 1)
         return self
 
     def start_at(self, value: Any) -> Choice:
-        """Choose without asking for a redraw. None is the first, unless it is an option."""
-        self._quiet = True
-        is_default = value is None and None not in self._values
-        self._dropdown.index = 0 if is_default else self._values.index(value)
-        self._quiet = False
+        """None is the first, unless it is an option."""
+        is_default = value is None and None not in self.values
+        self._set(index=0 if is_default else self.values.index(value))
         return self
 
     def has(self, value: Any) -> bool:
-        return value is None or value in self._values
-
-    @property
-    def has_options(self) -> bool:
-        return len(self._values) > 1
+        return value is None or value in self.values
 
     @property
     def value(self) -> Any:
-        return self._values[self._dropdown.index or 0] if self._values else None
+        return self.values[self._box.index or 0] if self.values else None
 
 
-class _Checked:
-    """A control with room for a message beside it."""
+class LevelChoice(Choice):
+    def __init__(self, changed: Changed, tag: str) -> None:
+        super().__init__("level", changed, tag, _LEVELS)
+        self.start_at(0.95)
 
-    def __init__(self, name: str, box: Any, changed: Changed) -> None:
-        self._quiet, self._box = False, box
-        self._complaint = tagged(widgets.HTML(), "complaint")
-        self.widget = named(name, name, box, self._complaint)
-        box.observe(lambda _: None if self._quiet else changed(), "value")
-        self.complain(None)
-
-    def complain(self, words: str | None) -> None:
-        self._complaint.value = markup.message("error", words) if words else ""
-        show(self._complaint, bool(words))
-
-    def _set(self, **traits: Any) -> None:
-        self._quiet = True
-        for name, value in traits.items():
-            setattr(self._box, name, value)
-        self._quiet = False
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword for a call, unless the level is the default."""
+        return {} if self.value == 0.95 else {"confidence_level": self.value}
 
 
-class Entry(_Checked):
-    """A line of text, with suggestions."""
+class Entry(Control):
+    """A line of text that spells a value or a list of them, with suggestions."""
 
     def __init__(self, name: str, changed: Changed, hint: str, suggestions: Sequence[str]) -> None:
         box = widgets.Combobox(
             options=suggestions, placeholder=hint, continuous_update=False, layout={"width": "96px"}
         )
-        super().__init__(name, box, changed)
+        super().__init__(name, name, box, changed)
+        self._original: tuple[str, Any] = "", None
+        """The text as it was last set, and the value that it stands for."""
 
     @property
     def value(self) -> str:
         return self._box.value.strip()
 
-    def start_at(self, text: str) -> None:
-        self._set(value=text)
+    def has(self, value: Any) -> bool:
+        return True
+
+    def start_at(self, value: Any) -> None:
+        value = list(value) if pd.api.types.is_list_like(value) else value
+        parts = [pd.Timestamp(v) if isinstance(v, np.datetime64) else v for v in as_list(value)]
+        self._set(value=", ".join(str(part).removesuffix(" 00:00:00") for part in parts))
+        self._original = self.value, value
+
+    def read(self, *, as_dates: bool) -> Any:
+        """Numbers as numbers unless they are years, other words as text, and commas as a list."""
+        text, original = self._original
+        if self.value == text and not (as_dates and text.isdecimal()):
+            return original
+        words = self.value.strip("[]").split(",")
+        parts = [word.strip(" '\"") for word in words if word.strip()]
+        return one_or_list(parts if as_dates else list(map(_as_number, parts)))
 
 
-class Several(_Checked):
+def _as_number(word: str) -> Any:
+    with suppress(ValueError):
+        if abs(number := int(word) if word.isdecimal() else float(word)) < np.inf:
+            return number
+    return word
+
+
+class MultiChoice(Control):
     """A list of which any number can be chosen, hidden while it is empty."""
 
     def __init__(self, name: str, changed: Changed) -> None:
         self._values: list[Any] = [None]
         layout = {"width": "auto", "min_width": "110px", "max_width": "220px"}
         box = widgets.SelectMultiple(options=[(_option(None), 0)], rows=1, layout=layout)
-        super().__init__(name, box, changed)
+        super().__init__(name, name, box, changed)
 
-    def offer(self, values: Iterable[Any]) -> Several:
+    def offer(self, values: Iterable[Any]) -> MultiChoice:
         values, chosen = [None, *values], self.value
         if values != self._values:
             self._values, options = values, [(_option(v), i) for i, v in enumerate(values)]
@@ -161,121 +146,76 @@ class Several(_Checked):
         show(self.widget, len(values) > 1)
         return self
 
-    def start_at(self, chosen: Sequence[Any]) -> None:
-        self._set(value=tuple(i for i, value in enumerate(self._values) if value in chosen))
+    def has(self, value: Any) -> bool:
+        return value is None
+
+    def start_at(self, chosen: list[Any] | None) -> None:
+        self._set(value=tuple(i for i, one in enumerate(self._values) if one in as_list(chosen)))
 
     @property
     def value(self) -> list[Any]:
         return [self._values[place] for place in sorted(self._box.value) if place]
 
 
-class Fold:
-    """A button that shows or hides rarer controls."""
-
-    def __init__(self, name: str, tag: str, content: Any, changed: Changed | None = None) -> None:
-        self._name, self._content = name, content
-        self.widget = tagged(tagged(widgets.ToggleButton(layout={"width": "auto"}), "fold"), tag)
-        self.widget.observe(lambda _: self._follow(changed), "value")
-        self._follow(None)
-
-    @property
-    def is_open(self) -> bool:
-        return self.widget.value
-
-    def open(self) -> None:
-        self.widget.value = True
-
-    def _follow(self, changed: Changed | None) -> None:
-        self.widget.description = f"{self._name} {'▾' if self.is_open else '▸'}"
-        show(self._content, self.is_open)
-        if changed is not None:
-            changed()
-
-
 def _option(value: Any) -> str:
     return "(none)" if value is None else show_label(value)
 
 
-def level_choice(changed: Changed, tag: str) -> Choice:
-    return Choice("level", changed, tag).offer(LEVELS.values(), LEVELS).start_at(0.95)
-
-
-def _slider(changed: Changed, **settings: Any) -> Any:
-    slider = widgets.IntSlider(continuous_update=False, **settings)
-    slider.observe(lambda _: changed(), "value")
-    return slider
-
-
-class Tuner:
+class RuleOrSlider(Control):
     """A whole number that follows a rule until its slider is moved."""
 
     _BY_HAND = "by hand"
 
     def __init__(self, name: str, rules: Sequence[str], lowest: int, changed: Changed) -> None:
-        self._changed, self._quiet = changed, False
-        self._rule = Choice(name, changed, f"{name}-rule").offer([*rules, self._BY_HAND])
-        self._slider = _slider(self._moved, min=lowest, layout={"width": "240px"})
-        by_hand = named(f"{name} by hand", f"{name}-slider", self._slider)
-        show(by_hand.children[0], False)
-        self.widget = tagged(row([self._rule.widget, by_hand]), name)
+        def moved() -> None:
+            self._rule.start_at(self._BY_HAND)
+            changed()
+
+        self._rule = Choice(name, changed, f"{name}-rule", [*rules, self._BY_HAND])
+        slider = widgets.IntSlider(min=lowest, continuous_update=False, layout={"width": "240px"})
+        super().__init__(f"{name} by hand", f"{name}-slider", slider, moved)
+        show(self.widget.children[0], False)
+        self.widget = tagged(row(self._rule, self.widget), name)
 
     @property
     def value(self) -> int | str:
-        return self._slider.value if self._rule.value == self._BY_HAND else self._rule.value
+        return self._box.value if self._rule.value == self._BY_HAND else self._rule.value
 
     def has(self, value: Any) -> bool:
         return isinstance(value, int) or self._rule.has(value)
 
     def start_at(self, value: Any) -> None:
         if isinstance(value, int):
-            self._set(max=max(self._slider.max, value), value=value)
+            self._set(max=max(self._box.max, value), value=value)
         self._rule.start_at(self._BY_HAND if isinstance(value, int) else value)
 
     def limit(self, highest: int) -> None:
-        self._set(max=max(highest, self._slider.min))
+        self._set(max=max(highest, self._box.min))
 
     def follow(self, chosen: float) -> None:
         """Show what the rule chose."""
         if self._rule.value != self._BY_HAND and chosen >= 0:
-            self._set(max=max(self._slider.max, round(chosen)), value=round(chosen))
-
-    def _set(self, **traits: int) -> None:
-        self._quiet = True
-        for name, value in traits.items():
-            setattr(self._slider, name, value)
-        self._quiet = False
-
-    def _moved(self) -> None:
-        if not self._quiet:
-            self._rule.start_at(self._BY_HAND)
-            self._changed()
+            self._set(max=max(self._box.max, round(chosen)), value=round(chosen))
 
 
-class Position:
-    """A slider along one dimension, which reads out the coordinate."""
+class DimSlider(Control):
+    """A position along one dimension, which reads out the coordinate."""
 
     def __init__(self, dim: Any, labels: Any, changed: Changed) -> None:
-        self._labels, last = labels, max(len(labels) - 1, 0)
-        self._quiet = False
-        settings = {"max": last, "value": last // 2, "readout": False, "layout": {"width": "130px"}}
-        self.slider = _slider(lambda: self._moved(changed), **settings)
-        self._readout = widgets.HTML(layout={"min_width": "40px"})
-        self.widget = named(dim, "position", self.slider, self._readout)
-        self._read_out()
+        def read_out(position: int) -> str:
+            self.label = show_label(labels[position]) if len(labels) else ""
+            return markup.text(self.label)
+
+        last = max(len(labels) - 1, 0)
+        look = {"readout": False, "continuous_update": False, "layout": {"width": "130px"}}
+        slider = widgets.IntSlider(last // 2, max=last, **look)
+        readout = widgets.HTML(layout={"min_width": "40px"})
+        widgets.dlink((slider, "value"), (readout, "value"), read_out)
+        super().__init__(dim, "position", slider, changed, readout)
 
     @property
-    def label(self) -> str:
-        return show_label(self._labels[self.slider.value]) if len(self._labels) else ""
+    def value(self) -> int:
+        return self._box.value
 
     def start_at(self, position: int) -> None:
-        self._quiet = True
-        self.slider.value = position
-        self._quiet = False
-
-    def _moved(self, changed: Changed) -> None:
-        self._read_out()
-        if not self._quiet:
-            changed()
-
-    def _read_out(self) -> None:
-        self._readout.value = markup.text(self.label)
+        self._set(value=position)

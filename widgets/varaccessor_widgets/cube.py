@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from typing import Any
 
 import ipywidgets as widgets
@@ -12,76 +13,66 @@ import numpy as np
 from matplotlib.patheffects import withStroke
 
 from varaccessor.plotting import style
-from varaccessor.plotting.band import BandPlot
+from varaccessor.plotting.curves import BandPlot, TrendPlot
 from varaccessor.plotting.image import draw_panels, draw_side_by_side
-from varaccessor.plotting.keywords import Keywords
-from varaccessor.plotting.panels import check_panel_count
-from varaccessor.plotting.readout import Reading, Readout
-from varaccessor.plotting.trend import TrendPlot
+from varaccessor.plotting.keywords import Keywords, check_panel_count
+from varaccessor.plotting.readout import NearestPoint, Readout
 from varaccessor_widgets import markup
-from varaccessor_widgets.blocks import MapBlocks
-from varaccessor_widgets.board import Board, Job, Output, Plan
-from varaccessor_widgets.calls import Call, Selection
-from varaccessor_widgets.controls import Choice, Position, row, show, tagged
+from varaccessor_widgets.board import Board, Job, Output, WorkPlan
+from varaccessor_widgets.calls import Selection, ShownCall
+from varaccessor_widgets.controls import Choice, DimSlider
+from varaccessor_widgets.estimate import ESTIMATORS
 from varaccessor_widgets.loading import Loader
-from varaccessor_widgets.maps import MODELS_OWN, OF_AN_ESTIMATOR, STATISTICS, Cells, Map
-from varaccessor_widgets.picture import NothingToDraw
-from varaccessor_widgets.steps import find_steps, mark_steps
-from varaccessor_widgets.view import ESTIMATORS, WIDTH, Numbers, View
+from varaccessor_widgets.maps import STATISTICS, MapStatistic, MapValues
+from varaccessor_widgets.markup import column, row, show, tagged
+from varaccessor_widgets.outputs import WIDTH, NothingToDraw, Numbers, Picture
+from varaccessor_widgets.tabs import View, mark_steps
 
 _SIZE = WIDTH / 2, 3.4
 _ACROSS, _UP = ("x", "lon", "longitude", "i"), ("y", "lat", "latitude", "j")
 _NO_DATA = "There are no data in {}. Click another cell, or move the sliders."
-_IN_THE_CELL = "In the marked cell: {}".format
 
 
 class CubeView(View):
     def __init__(self, board: Board, data: Any) -> None:
-        super().__init__(board)
-        changed = board.changed
+        self._changed = changed = board.changed
         self._statistic = Choice("map", changed, "statistic")
-        self._method = Choice("method", changed, "map-method").offer(ESTIMATORS).start_at("gsj")
+        self._method = Choice("method", changed, "map-method", ESTIMATORS).start_at("gsj")
         self._term = Choice("term", changed)
         self._across, self._up = Choice("across", changed), Choice("up", changed)
         self.controls = {"method": self._method}
-        self._positions = {d: Position(d, data[d].to_index(), changed) for d in data.dims}
-        self._slices, self._cell = tagged(row([]), "slices"), tagged(row([]), "cell")
+        self._positions = {d: DimSlider(d, data[d].to_index(), changed) for d in data.dims}
+        self._slices, self._cell = tagged(row(), "slices"), tagged(row(), "cell")
         self._cell_name = tagged(widgets.HTML("<b>cell</b>&emsp;"), "name")
         self._plane_data, self._cell_data = Loader(), Loader()
         self._result, self._cells = Output(), Output()
-        self._numbers = self.add(Numbers("map-numbers"))
-        self._map = self.picture("map", "map", _SIZE)
+        self._numbers = Numbers("map-numbers")
+        self._map = Picture("map", "map", board, _SIZE)
         self._map.on_click = self._click
-        self._band = self.picture("cell-band", "marked cell", _SIZE)
+        self._band = Picture("cell-band", "marked cell", board, _SIZE)
         controls = (self._statistic, self._term, self._method, self._across, self._up)
-        self.widget = widgets.VBox(
-            [
-                row([*(control.widget for control in controls), self._slices, self._cell]),
-                self._numbers.widget,
-                row([self._map.widget, self._band.widget], "flex-start"),
-            ]
-        )
+        pictures = row(self._map, self._band, align="flex-start")
+        self.widget = column(row(*controls, self._slices, self._cell), self._numbers, pictures)
         self._shown: list[Hashable] = []
         self._marks: list[Any] = []
         self._is_placed = False
+        """Whether the mark has been put on a cell with data."""
 
     @property
     def sliders(self) -> list[Any]:
         """Every slider, as some are not on the page."""
         return [self._cell_name, *(position.widget for position in self._positions.values())]
 
-    def plan(self, selection: Selection) -> Plan:
+    def plan(self, selection: Selection) -> WorkPlan:
         chosen = self._arrange(selection)
         hidden = [dim for dim in selection.cells if dim not in self._shown]
         plane, loading = self._plane_data.of(selection.isel(self._where(hidden)))
-        call, blocks = chosen.call(plane), MapBlocks(plane, self._shown, chosen)
-        result = Job(
-            self._result, call.text, "Computing the map", blocks.steps, reword=blocks.reword
-        )
+        call = chosen.call(plane)
+        result = chosen.job(self._result, plane, self._shown)
         term = self._term.value if chosen.statistic == "coefficient" else None
         key, where = (call.text, *self._shown, term), tuple(self._where(self._shown).values())
         read = partial(self._read, plane, chosen)
-        figures = Call(call.text, lambda: self._cells.value)
+        figures = ShownCall(call.text, lambda: self._cells.value)
         mapping = [
             result,
             Job(self._cells, key, result.task, read, replans=True),
@@ -93,10 +84,11 @@ class CubeView(View):
         is_map_first = self._result.holds(call.text) or not self._is_placed
         jobs = [*loading, *(mapping + cell if is_map_first else cell + mapping)]
         pooled = "The cell's plot shows all its labels together." * ("by" in selection.axes)
-        return Plan([call.text, *calls], result, jobs, f"{chosen.remark(plane)} {pooled}".strip())
+        remark = f"{chosen.remark(plane)} {pooled}".strip()
+        return WorkPlan([call.text, *calls], result, jobs, remark)
 
     def _plan_cell(
-        self, selection: Selection, plane: Selection, chosen: Map, is_held: bool
+        self, selection: Selection, plane: Selection, chosen: MapStatistic, is_held: bool
     ) -> tuple[list[str], list[Job]]:
         where = self._where(self._shown)
         axes = {name: given for name, given in plane.axes.items() if name != "by"}
@@ -106,36 +98,35 @@ class CubeView(View):
         name = ", ".join(f"{dim} = {self._positions[dim].label}" for dim in selection.cells)
         is_slope = chosen.statistic == "slope"
         curve = cell.fit.then("trend_band" if is_slope else "variance_band")
-        steps = find_steps(cell, max_count=1) if chosen.statistic == "step" else None
+        steps = cell.change_points(max_count=1) if chosen.statistic == "step" else None
 
         def paint(figure: Any) -> None:
             if cell.array.isnull().all():
                 raise NothingToDraw(_NO_DATA.format(name))
             plot: Any = TrendPlot() if is_slope else BandPlot()
-            plot.draw_traces(
-                [cell.fitted_trace()], figure.blank(plane.subject, 2 - is_slope, sharex=True)
-            )
+            trace, rows = cell.fitted_trace(), 1 if is_slope else 2
+            plot.draw_traces([trace], figure.blank(plane.subject, rows, sharex=True))
             if steps is not None:
                 mark_steps(figure.axes[0], cell, steps.run())
             figure.suptitle(name, fontsize="medium", **style.LITERAL)
 
         calls = [curve.text if steps is None else steps.text]
         jobs = [*loading, self._band.job((curve.text, *calls), paint)]
-        return calls, [replace(job, reword=_IN_THE_CELL) for job in jobs]
+        return calls, [replace(job, prefix="In the marked cell: ") for job in jobs]
 
     def _where(self, dims: list[Hashable]) -> dict[Hashable, int]:
-        return {dim: self._positions[dim].slider.value for dim in dims}
+        return {dim: self._positions[dim].value for dim in dims}
 
-    def _click(self, reading: Reading) -> None:
-        if len(reading.index) == len(self._shown):
-            self._move_to(reading.index)
-            self.board.changed()
+    def _click(self, point: NearestPoint) -> None:
+        if len(point.index) == len(self._shown):
+            self._move_to(point.index)
+            self._changed()
 
     def _move_to(self, where: Any) -> None:
         for dim, position in zip(self._shown, where, strict=True):
             self._positions[dim].start_at(int(position))
 
-    def _arrange(self, selection: Selection) -> Map:
+    def _arrange(self, selection: Selection) -> MapStatistic:
         """Two dimensions make the map, and each of the others gets a slider."""
         dims, model = list(selection.cells), selection.model
         self._across.offer(_likeliest_first(dims, _ACROSS))
@@ -149,14 +140,13 @@ class CubeView(View):
         # Each cell's own breaks would make each cell's terms differ.
         has_terms = model.get("breaks") != "auto" and model.keys() & {"covariates", "breaks"}
         offered = {k: v for k, v in STATISTICS.items() if has_terms or k != "coefficient"}
-        statistic = self._statistic.offer(offered, offered.values()).value
-        model_decides = selection.departures and self._method.value in MODELS_OWN
-        show(self._method.widget, statistic in OF_AN_ESTIMATOR and not model_decides)
-        show(self._term.widget, statistic == "coefficient" and self._term.has_options)
+        chosen = MapStatistic(self._statistic.offer(offered).value, self._method.value)
+        show(self._method.widget, chosen.uses_method(selection))
+        show(self._term.widget, chosen.statistic == "coefficient" and len(self._term.values) > 1)
         self._map.resize((WIDTH, 3.6) if "by" in selection.axes else _SIZE)
-        return Map(statistic, self._method.value)
+        return chosen
 
-    def _read(self, plane: Selection, chosen: Map) -> Cells:
+    def _read(self, plane: Selection, chosen: MapStatistic) -> MapValues:
         result = self._result.value
         if chosen.statistic == "coefficient":
             self._term.offer(result["term"].to_numpy().tolist())
@@ -169,25 +159,22 @@ class CubeView(View):
         self._is_placed = True
         return cells
 
-    def _maps(self, cells: Cells) -> np.ndarray:
+    def _maps(self, cells: MapValues) -> np.ndarray:
         """The values of one map, or of one for each ``by`` label."""
         return cells.grid.to_numpy().reshape(-1, *cells.grid.shape[-len(self._shown) :])
 
     def _draw_map(self, figure: Any) -> None:
         cells, self._marks = self._cells.value, []
         grid, labels = cells.grid, list(cells.grid.dims[: -len(self._shown)])
-        keywords = Keywords(marks=cells.colors if len(self._shown) == 2 else {})
+        keywords = Keywords(dict(cells.colors) if len(self._shown) == 2 else {})
         if not labels:
             draw_panels({figure.blank(None): grid}, cells.quantity, keywords)
             return
-        maps = [grid[at] for at in np.ndindex(grid.shape[: len(labels)])]
-        check_panel_count(len(maps))
-        rows = -(-len(maps) // (4 if len(maps) <= 16 else 8))
+        check_panel_count(count := len(self._maps(cells)))
+        rows = ceil(count / (4 if count <= 16 else 8))
         figure.set_figheight(0.8 + rows * (1.6 if rows < 3 else 1.25))
-        axes = figure.blank(
-            None, rows, -(-len(maps) // rows), sharex=True, sharey=True, squeeze=False
-        )
-        draw_side_by_side(axes, maps, labels, cells.quantity, keywords)
+        axes = figure.blank_grid(count, rows)
+        draw_side_by_side(axes, grid, labels, cells.quantity, keywords)
         # One name for each side: those of small panels would run into one another.
         look: dict[str, Any] = {"fontsize": "medium", **style.LITERAL}
         figure.supxlabel(axes[-1, 0].get_xlabel(), **look)
@@ -199,21 +186,16 @@ class CubeView(View):
         while self._marks:
             self._marks.pop().remove()
         # Black on white shows against every colour of the map.
-        look: dict[str, Any] = {
-            "color": "black",
-            "path_effects": [withStroke(linewidth=3.5, foreground="white")],
-        }
+        outline = withStroke(linewidth=3.5, foreground="white")
+        look: dict[str, Any] = {"color": "black", "path_effects": [outline]}
         look |= {"ms": 12, "mfc": "none", "mew": 1.6, "scalex": False, "scaley": False}
-        for ax in (ax for ax in figure.axes if isinstance(ax.format_coord, Readout)):
-            cells = ax.format_coord.layers[0]
+        for readout in Readout.all_of(figure):
+            ax, cells = readout.ax, readout.layers[0]
             self._marks += ax.plot(cells.x[where], cells.y[where], "o", gid="cell", **look)
 
-    def _describe(self, where: tuple[int, ...], cells: Cells) -> str:
+    def _describe(self, where: tuple[int, ...], cells: MapValues) -> str:
         def span(values: np.ndarray) -> str:
-            low, high = (
-                np.fmin.reduce(values, initial=np.nan),
-                np.fmax.reduce(values, initial=np.nan),
-            )
+            low, high = (end.reduce(values, initial=np.nan) for end in (np.fmin, np.fmax))
             return f"{cells.words(low, units=False)} to " * bool(low < high) + cells.words(high)
 
         maps = self._maps(cells)
@@ -221,11 +203,9 @@ class CubeView(View):
         method: Any = "linear" if cells.labels is None else "lower"
         middle = np.quantile(finite, 0.5, method=method) if finite.size else np.nan
         return markup.cards(
-            [
-                (f"median {cells.quantity.name}", cells.words(middle)),
-                (f"range over {finite.size:,} cells", span(finite)),
-                ("at the marked cell", span(np.array([one[where] for one in maps]))),
-            ]
+            (f"median {cells.quantity.name}", cells.words(middle)),
+            (f"range over {finite.size:,} cells", span(finite)),
+            ("at the marked cell", span(np.array([one[where] for one in maps]))),
         )
 
 

@@ -1,9 +1,13 @@
-"""What a cube's map can show: the call that gives it, and how to read and colour the result."""
+"""What a cube's map can show: its call, computed a block at a time, and its colours."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from contextlib import closing
+from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -13,9 +17,9 @@ from matplotlib.colors import ListedColormap
 
 from varaccessor.plotting.noise_map import in_calendar_order, stippled
 from varaccessor.plotting.style import Quantity, figures, show_label
-from varaccessor_widgets.calls import Call, Selection
-from varaccessor_widgets.estimate import coefficient_units
-from varaccessor_widgets.steps import find_steps
+from varaccessor_widgets.board import Job, Output, Pausable
+from varaccessor_widgets.calls import Selection, ShownCall
+from varaccessor_widgets.loading import load
 
 STATISTICS = {
     "sd": "noise (sd)",
@@ -27,39 +31,47 @@ STATISTICS = {
     "autocorrelation": "autocorrelation",
     "pvalue": "p-value of constant variance",
 }
-OF_AN_ESTIMATOR = ("sd", "variance", "snr")
-# Under another model than the default, these stand for the method that the model brings.
-MODELS_OWN = ("gsj", "auto")
+_OF_AN_ESTIMATOR = ("sd", "variance", "snr")
+# Under any other model than the default, these give way to that model's own estimator.
+_DEFAULT_METHODS = ("gsj", "auto")
 FDR = 0.05
-_PVALUES = [0, 0.001, 0.01, 0.05, 0.2, 1.000001]
-# Warm below 0.05 and cool above. None is a grey, which means that there are no data.
-_PVALUE_COLORS = ["#B2182B", "#EF6A32", "#FDC86E", "#9CCBE8", "#3F88C5"]
+# Warm below 0.05 and cool above. There is no grey, which stands for cells without data.
+_PVALUE_SCALE = {
+    "levels": [0, 0.001, 0.01, 0.05, 0.2, 1.000001],
+    "cmap": ListedColormap(["#B2182B", "#EF6A32", "#FDC86E", "#9CCBE8", "#3F88C5"]),
+    "extend": "neither",
+}
 _STIPPLING = f"Dots mark the cells that are significant at a false discovery rate of {FDR:.0%}."
+# The values in a block that takes about a third of a second, for quick calls and for fits.
+_QUICK_VALUES, _SLOW_VALUES = 20_000_000, 40_000
+_SLAB_BYTES = 2**28
+"""How much is read at a time of a cube that is not in memory."""
+_JOIN: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "exact"}
 
 
 @dataclass(frozen=True)
-class Map:
+class MapStatistic:
     statistic: str
     method: str
 
-    def is_slow(self, plane: Selection) -> bool:
-        is_quick = self.statistic in OF_AN_ESTIMATOR and "spline" not in self.method
-        return bool(plane.departures) or not is_quick
+    def uses_method(self, plane: Selection) -> bool:
+        gives_way = plane.departures and self.method in _DEFAULT_METHODS
+        return self.statistic in _OF_AN_ESTIMATOR and not gives_way
 
-    def call(self, plane: Selection) -> Call:
+    def call(self, plane: Selection) -> ShownCall:
         statistic, method = self.statistic, self.method
         if statistic == "slope":
             return plane.call("slope", **plane.whole_model, per=plane.natural_length)
         if statistic == "coefficient":
             return plane.call("fit", **plane.whole_model).then("coefficients")
         if statistic == "step":
-            return find_steps(plane, max_count=1)
+            return plane.change_points(max_count=1)
         if statistic == "autocorrelation":
             return plane.call("estimate", **plane.model | {"noise": "correlated"}).field(statistic)
         if statistic == "pvalue":
             return plane.modelled("homoscedasticity_test").field(statistic)
         if plane.departures:
-            chosen = {} if method in MODELS_OWN else {"method": method}
+            chosen = {"method": method} if self.uses_method(plane) else {}
             call = plane.modelled("snr" if statistic == "snr" else "estimate", **chosen)
             return call if statistic == "snr" else call.field(statistic)
         if statistic == "snr":
@@ -67,6 +79,27 @@ class Map:
         if statistic == "variance" and method != "auto":
             return plane.call(method)
         return plane.call("estimate", method=method).field(statistic)
+
+    def job(self, output: Output, plane: Selection, dims: list[Hashable]) -> Job:
+        """Read a slab and compute a block at a time, so that the panel answers meanwhile."""
+        cells = max(prod(plane.cells.values()), 1)
+        is_quick = self.statistic in _OF_AN_ESTIMATOR and "spline" not in self.method
+        values = _QUICK_VALUES if is_quick and not plane.departures else _SLOW_VALUES
+        block_cells = values // max(plane.array.size // cells, 1)
+        slab_cells = _SLAB_BYTES // max(plane.data.nbytes // cells, 1)
+
+        def compute_slab(slab: Selection) -> Pausable:
+            slab = replace(slab, data=(yield from _within(load(slab.data), 0, 0)))
+            return (yield from _in_pieces(slab, dims, block_cells, self._block))
+
+        work = partial(_in_pieces, plane, dims, slab_cells, compute_slab)
+        which = "This shows in parts of the map." if min(block_cells, slab_cells) < cells else ""
+        return Job(output, self.call(plane).text, "Computing the map", work, which=which)
+
+    def _block(self, block: Selection) -> Pausable:
+        result = yield from _within(load(self.call(block).run()), 0, 0)
+        yield 1.0
+        return result
 
     def remark(self, plane: Selection) -> str:
         if self.statistic == "slope" and "trend" not in plane.model:
@@ -83,36 +116,35 @@ class Map:
         """The model for the marked cell, so that its plot agrees with the map."""
         if self.statistic == "slope":
             return plane.model | {"trend": plane.model.get("trend", "linear")}
-        return plane.model | (
-            {"noise": "correlated"} if self.statistic == "autocorrelation" else {}
-        )
+        is_correlation = self.statistic == "autocorrelation"
+        return plane.model | ({"noise": "correlated"} if is_correlation else {})
 
-    def read(self, plane: Selection, result: Any, term: Any) -> Cells:
+    def read(self, plane: Selection, result: Any, term: Any) -> MapValues:
         subject = Quantity.of_array(plane.array)
         along = Quantity.of_array(plane.data[plane.dim])
         result = in_calendar_order(result)
         if self.statistic == "slope":
             quantity = subject.per(plane.natural_length, along)
-            return Cells(stippled(result["slope"], result["pvalue"], FDR), quantity, {"center": 0})
+            return MapValues(
+                stippled(result["slope"], result["pvalue"], FDR), quantity, {"center": 0}
+            )
         if self.statistic == "coefficient":
             one = result.sel(term=term, drop=True)
-            quantity = Quantity(f"coefficient of {term}", coefficient_units(plane, subject, term))
-            return Cells(stippled(one["estimate"], one["pvalue"], FDR), quantity, {"center": 0})
+            units = plane.coefficient_units(subject.units, term)
+            quantity = Quantity(f"coefficient of {term}", units)
+            return MapValues(stippled(one["estimate"], one["pvalue"], FDR), quantity, {"center": 0})
         if self.statistic == "step":
             return _dates(result["location"].isel(change=0, drop=True), plane.x, along)
         if self.statistic == "pvalue":
-            colors = {
-                "levels": _PVALUES,
-                "cmap": ListedColormap(_PVALUE_COLORS),
-                "extend": "neither",
-            }
-            return Cells(result, Quantity(STATISTICS["pvalue"]), colors)
+            return MapValues(result, Quantity(STATISTICS["pvalue"]), _PVALUE_SCALE)
         named = {"sd": Quantity("noise (sd)", subject.units), "variance": subject.variance}
-        return Cells(result, named.get(self.statistic, Quantity(STATISTICS[self.statistic])), {})
+        return MapValues(
+            result, named.get(self.statistic, Quantity(STATISTICS[self.statistic])), {}
+        )
 
 
 @dataclass(frozen=True)
-class Cells:
+class MapValues:
     """A number for each cell, ready to draw."""
 
     grid: xr.DataArray
@@ -127,10 +159,10 @@ class Cells:
         return show_label(self.labels[number]) if number in self.labels else "none"
 
 
-def _dates(labels: xr.DataArray, x: pd.Index, along: Quantity) -> Cells:
+def _dates(labels: xr.DataArray, x: pd.Index, along: Quantity) -> MapValues:
     """Labels of x as numbers that can be coloured: years, or days in a short record."""
     if x.dtype.kind in "iuf":
-        return Cells(labels.astype(float), Quantity(f"step at {along.name}", along.units), {})
+        return MapValues(labels.astype(float), Quantity(f"step at {along.name}", along.units), {})
     codes, found = pd.factorize(pd.Index(labels.to_numpy().ravel()))
     start, day = x.min(), timedelta(days=1)
     if hasattr(start, "year") and (x.max() - start) / day > 3 * 365:
@@ -140,4 +172,27 @@ def _dates(labels: xr.DataArray, x: pd.Index, along: Quantity) -> Cells:
         numbers = [(one - start) / day for one in found]
         quantity = Quantity("step", f"days after {show_label(start)}")
     grid = labels.copy(data=np.array([*numbers, np.nan])[codes].reshape(labels.shape))
-    return Cells(grid, quantity, {}, dict(zip(numbers, found, strict=True)))
+    return MapValues(grid, quantity, {}, dict(zip(numbers, found, strict=True)))
+
+
+def _in_pieces(whole: Selection, dims: list[Hashable], cells: int, work: Callable) -> Pausable:
+    """The work's results on pieces of about so many cells, joined. Whole rows, if they fit."""
+    if not dims:
+        return (yield from work(whole))
+    dim, *inner = dims
+    rows = max(cells // max(prod(whole.cells[one] for one in inner), 1), 1)
+    starts, parts = range(0, max(whole.cells[dim], 1), rows), []
+    for number, start in enumerate(starts):
+        steps = _in_pieces(whole.isel({dim: slice(start, start + rows)}), inner, cells, work)
+        parts.append((yield from _within(steps, number / len(starts), 1 / len(starts))))
+    return xr.concat(parts, dim, **_JOIN) if len(parts) > 1 else parts[0]
+
+
+def _within(steps: Pausable, start: float, width: float) -> Pausable:
+    """The steps, with their progress as a part of something larger."""
+    with closing(steps):
+        try:
+            while True:
+                yield start + width * next(steps)
+        except StopIteration as end:
+            return end.value

@@ -4,144 +4,112 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
 import pandas as pd
 
-from varaccessor.plotting.series_fit import MODEL
 from varaccessor_widgets import markup
-from varaccessor_widgets.arguments import Given, as_list, check_names, keywords
+from varaccessor_widgets.arguments import PassedValue, as_list, check_names, keywords
 from varaccessor_widgets.calls import Selection
-from varaccessor_widgets.controls import Changed, Choice, Entry, Fold, Several, row, tagged
+from varaccessor_widgets.controls import Changed, Choice, Entry, MultiChoice
+from varaccessor_widgets.markup import fold, row, show, tagged
 
-_CHOICES = {"noise": ("independent", "correlated"), "outliers": ("keep", "drop")}
-_ENTRIES = {
-    "period": ("none", ["1Y", "1D", "7D", "1D, 1Y", "12"]),
-    "trend": ("smooth", ["smooth", "linear", "constant", "shared", "30Y"]),
-    "breaks": ("none", ["auto"]),
-    "variance_period": ("none", ["1Y", "1D"]),
+_CONTROLS: dict[str, tuple[Any, ...]] = {
+    "noise": (Choice, "independent", "correlated"),
+    "period": (Entry, "none", ["1Y", "1D", "7D", "1D, 1Y", "12"]),
+    "trend": (Entry, "smooth", ["smooth", "linear", "constant", "shared", "30Y"]),
+    "outliers": (Choice, "keep", "drop"),
+    "covariates": (MultiChoice,),
+    "breaks": (Entry, "none", ["auto"]),
+    "variance_period": (Entry, "none", ["1Y", "1D"]),
 }
+"""Each argument of the model, in a call's order: its kind of control, default and other values."""
 
 
 class ModelControls:
-    def __init__(self, changed: Changed, given: dict[str, Any], data: Any) -> None:
+    def __init__(self, changed: Changed, given: dict[str, Any], known: list[Hashable]) -> None:
         self._changed = changed
-        self._choices = {name: Choice(name, changed).offer(all) for name, all in _CHOICES.items()}
-        self._entries = {
-            name: Entry(name, lambda name=name: self._edit(name), *hints)  # type: ignore[misc]
-            for name, hints in _ENTRIES.items()
-        }
-        self._covariates = Several("covariates", lambda: self._edit("covariates"))
-        self._originals: dict[str, tuple[str, Any]] = {}
-        self._edited: str | None = None
+        self.controls = {name: self._control(name, *how) for name, how in _CONTROLS.items()}
+        typed_in = [n for n, control in self.controls.items() if not isinstance(control, Choice)]
+        self._complaints = {name: tagged(widgets.HTML(), "complaint") for name in typed_in}
+        for name, complaint in self._complaints.items():
+            self.controls[name].widget.children += (complaint,)
+        self.edited: str | None = None
         """The entry that was changed last, if no result has come of it yet."""
-        self._given = _as_choices(given.pop("covariates", None), data)
-        self._covariates.offer(self._given).start_at(self._given)
-        self._controls: dict[str, Any] = self._choices | self._entries
-        self._controls["covariates"] = self._covariates
-        order = ("noise", "period", "trend", "outliers", "breaks", "variance_period", "covariates")
-        self.widget = tagged(row([self._controls[n].widget for n in order], "flex-start"), "model")
-        self._fold = Fold("Model", "model-fold", self.widget)
+        lists = [n for n, control in self.controls.items() if isinstance(control, MultiChoice)]
+        self._passed = {name: _as_choices(name, given.pop(name, None), known) for name in lists}
+        for name, choices in self._passed.items():
+            self.controls[name].offer(choices).start_at(choices)
+        order = sorted(self.controls, key=lambda name: name in lists)
+        self.widget = tagged(row(*map(self.controls.get, order), align="flex-start"), "model")
+        self._fold = fold("Model", "model-fold", self.widget)
         self._summary = tagged(widgets.HTML(), "summary")
-        self.heading = row([self._fold.widget, self._summary])
+        self.heading = row(self._fold, self._summary)
         for name, value in given.items():
-            self.set(name, value)
+            if not (control := self.controls[name]).has(value):
+                raise ValueError(f"Unknown {name}={value!r}. Choose from {tuple(control.values)}.")
+            control.start_at(value)
+
+    def _control(self, name: str, kind: Any, *values: Any) -> Any:
+        if kind is Choice:
+            return Choice(name, self._changed, values=values)
+        return kind(name, partial(self._edit, name), *values)
 
     @property
-    def has_unlabelled_covariates(self) -> bool:
-        given = (one.value for one in self._given if isinstance(one, Given))
-        return any(not isinstance(one, pd.Series | pd.DataFrame) for one in given)
-
-    def can_set(self, name: str, value: Any) -> bool:
-        return name in MODEL and (name != "covariates" or value is None)
-
-    def set(self, name: str, value: Any) -> None:
-        """Choose without asking for a redraw. None is the default."""
-        if name in self._choices:
-            if value is not None and value not in _CHOICES[name]:
-                raise ValueError(f"Unknown {name}={value!r}. Choose from {_CHOICES[name]}.")
-            self._choices[name].start_at(value or _CHOICES[name][0])
-        elif name == "covariates":
-            self._covariates.start_at([])
-        else:
-            value = list(value) if pd.api.types.is_list_like(value) else value
-            text = ", ".join(map(_typed, as_list(value)))
-            self._entries[name].start_at(text)
-            self._originals[name] = text.strip(), value
+    def has_unlabelled_rows(self) -> bool:
+        choices = (one for choices in self._passed.values() for one in choices)
+        passed = (one.value for one in choices if isinstance(one, PassedValue))
+        return any(not isinstance(one, pd.Series | pd.DataFrame) for one in passed)
 
     def read(self, selection: Selection) -> dict[str, Any]:
         """The arguments that are not at their defaults."""
-        taken = [selection.dim, *(n for names in selection.axes.values() for n in as_list(names))]
-        offered = dict.fromkeys([*self._given, *selection.spare])
-        chosen = self._covariates.offer([name for name in offered if name not in taken]).value
-        found = {n: c.value for n, c in self._choices.items() if c.value != _CHOICES[n][0]}
-        found["covariates"] = chosen or None
-        for name, entry in self._entries.items():
-            text, original = self._originals.get(name, ("", None))
-            are_dates = name == "breaks" and selection.x.dtype.kind not in "iuf"
-            is_kept = entry.value == text and not (are_dates and text.isdecimal())  # a year
-            found[name] = original if is_kept else _read(entry.value, are_dates)
-        if found["breaks"] not in (None, "auto"):
-            found["breaks"] = as_list(found["breaks"]) or None
-        if any(isinstance(one, Given) for one in chosen):
-            if len(chosen) > 1:
-                raise ValueError("covariates= takes what you passed, or names, but not both.")
-            found["covariates"] = chosen[0]
-        model = {name: found[name] for name in MODEL if found.get(name) is not None}
+        found = {name: self._value(name, selection) for name in self.controls}
+        model = {name: value for name, value in found.items() if value is not None}
         others = keywords({name: value for name, value in model.items() if name != "noise"})
-        words = ", ".join([f"{self._choices['noise'].value} noise", *others])
+        words = ", ".join([f"{self.controls['noise'].value} noise", *others])
         self._summary.value = markup.remark(words)
         return model
 
+    def _value(self, name: str, selection: Selection) -> Any:
+        control = self.controls[name]
+        if isinstance(control, Choice):
+            return None if control.value == control.values[0] else control.value
+        if isinstance(control, Entry):
+            value = control.read(as_dates=name == "breaks" and selection.x.dtype.kind not in "iuf")
+            return (as_list(value) or None) if name == "breaks" and value != "auto" else value
+        taken = [selection.dim, *(n for names in selection.axes.values() for n in as_list(names))]
+        offered = dict.fromkeys([*self._passed[name], *selection.spare])
+        chosen = control.offer([one for one in offered if one not in taken]).value
+        if not any(isinstance(one, PassedValue) for one in chosen):
+            return chosen or None
+        if len(chosen) > 1:
+            raise ValueError(f"{name}= takes what you passed, or names, but not both.")
+        return chosen[0]
+
     def complain(self, error: str | None) -> bool:
         """Put an error beside the entry that caused it, if one did."""
-        filled = [n for n in (*self._entries, "covariates") if self._controls[n].value]
+        filled = [name for name in self._complaints if self.controls[name].value]
         named = re.match(r"(?:Unknown )?(\w+)=", error or "")
-        blamed = named[1] if named and named[1] in filled else self._edited
+        blamed = named[1] if named and named[1] in filled else self.edited
         blamed = blamed if error and blamed in filled else None
-        for name in (*self._entries, "covariates"):
-            self._controls[name].complain(error if name == blamed else None)
-        if blamed:
-            self._fold.open()
+        for name, complaint in self._complaints.items():
+            complaint.value = markup.message("error", str(error)) if name == blamed else ""
+            show(complaint, name == blamed)
+        self._fold.value |= blamed is not None
         return blamed is not None
 
-    def accept(self) -> None:
-        """The entries have given a result, so a later error is not theirs."""
-        self._edited = None
-
     def _edit(self, name: str) -> None:
-        self._edited = name
+        self.edited = name
         self._changed()
 
 
-def _as_choices(covariates: Any, data: Any) -> list[Any]:
+def _as_choices(argument: str, given: Any, known: list[Hashable]) -> list[Any]:
     """Names as they are, and anything else as one choice."""
-    names = as_list(covariates)
-    if not all(isinstance(name, Hashable) for name in names) or len(names) > 200:
-        return [Given.of(covariates, "covariates")]
-    if isinstance(data, pd.Series | pd.DataFrame):
-        known = [*data.index.names, *(data.columns if data.ndim == 2 else ())]
-    else:
-        known = [*data.coords, *getattr(data, "data_vars", ())]
-    if not all(isinstance(name, str) or name in known for name in names):
-        return [Given.of(covariates, "covariates")]
-    check_names("covariates", [n for n in names if "." not in str(n)], known)
+    names = as_list(given)
+    could_be_names = len(names) <= 200 and all(isinstance(name, Hashable) for name in names)
+    if not could_be_names or not all(isinstance(name, str) or name in known for name in names):
+        return [PassedValue.of(given, argument)]
+    check_names(argument, [n for n in names if "." not in str(n)], known)
     return names
-
-
-def _typed(value: Any) -> str:
-    value = pd.Index([value])[0] if isinstance(value, np.datetime64) else value
-    return str(value).removesuffix(" 00:00:00")
-
-
-def _read(text: str, as_text: bool) -> Any:
-    """Numbers as numbers, other words as text, and commas as a list."""
-    parts: list[Any] = [part.strip(" '\"") for part in text.strip("[]").split(",") if part.strip()]
-    for place, part in enumerate(() if as_text else parts):
-        with suppress(ValueError):
-            number = int(part) if part.isdecimal() else float(part)
-            parts[place] = number if abs(number) < np.inf else part
-    return parts if len(parts) > 1 else parts[0] if parts else None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import Any
 
 import anywidget
@@ -14,22 +15,17 @@ import traitlets
 
 from varaccessor_widgets import markup
 from varaccessor_widgets.arguments import as_list, keywords, name_in_notebook
-from varaccessor_widgets.board import Board, Job, Plan
-from varaccessor_widgets.calls import Selection
-from varaccessor_widgets.controls import button, close_all, row, show, tagged
+from varaccessor_widgets.board import Board, Job, WorkPlan, attempt
+from varaccessor_widgets.calls import Memo, Selection
 from varaccessor_widgets.cube import CubeView
 from varaccessor_widgets.estimate import EstimateTab
 from varaccessor_widgets.loading import Loader
+from varaccessor_widgets.markup import button, close_all, row, show, tagged
 from varaccessor_widgets.model import ModelControls
-from varaccessor_widgets.outcome import Memo, attempt
-from varaccessor_widgets.pandas_picker import PandasPicker
-from varaccessor_widgets.residuals import ResidualTab
-from varaccessor_widgets.runner import Runner
+from varaccessor_widgets.pickers import PandasPicker, XarrayPicker
+from varaccessor_widgets.runner import JobRunner
 from varaccessor_widgets.side_by_side import SideBySide
-from varaccessor_widgets.steps import StepsTab
-from varaccessor_widgets.tabs import BandTab, RollingTab, TrendTab
-from varaccessor_widgets.view import View
-from varaccessor_widgets.xarray_picker import XarrayPicker
+from varaccessor_widgets.tabs import BandTab, ResidualTab, RollingTab, StepsTab, TrendTab, View
 
 _UNNAMED = "data"
 _OPENING = 0.5
@@ -37,7 +33,9 @@ _OPENING = 0.5
 _DEAD = "This panel has lost its kernel, and no longer answers. Run its cell again."
 
 
-class Page(anywidget.AnyWidget):
+class PageLink(anywidget.AnyWidget):
+    """Tells the kernel of the page's theme and of the user's gestures."""
+
     _esm = markup.static("page.js")
     dark = traitlets.Unicode().tag(sync=True)
 
@@ -45,33 +43,23 @@ class Page(anywidget.AnyWidget):
 class Panel(widgets.VBox):
     """Every control leads to one new plan, and only the work whose inputs changed is done."""
 
-    def __init__(
-        self,
-        data: Any,
-        code: str | None = None,
-        *,
-        dim: Any = None,
-        group: Any = None,
-        by: Any = None,
-        value: Any = None,
-        **model: Any,
-    ) -> None:
+    def __init__(self, data: Any, code: str | None = None, **arguments: Any) -> None:
+        """``code`` gives the data in the notebook. The arguments are those of ``explore``."""
+        axes = [arguments.pop(name, None) for name in ("dim", "group", "by", "value")]
         self._board = board = Board(self._changed)
-        self._is_planning = True
         self._memo, self._loader = Memo(), Loader()
         self._picked: Selection | None = None
         self._error: str | None = None
         """Why the controls give no plan."""
         self._remedy: dict[str, Any] = {}
         code = code or name_in_notebook(data)
-        self._is_unnamed, self._comment = code is None, ""
+        self._is_unnamed = code is None
         is_pandas = isinstance(data, pd.Series | pd.DataFrame)
         picker = PandasPicker if is_pandas else XarrayPicker
-        self._picker = picker(data, code or _UNNAMED, self._pick_again, dim, group, by, value)
-        self._model = ModelControls(self._changed, model, data)
-        if isinstance(self._picker, PandasPicker):
-            self._picker.needs_all_rows = self._model.has_unlabelled_covariates
-        self._runner = Runner(board, self._finished)
+        self._picker = picker(data, code or _UNNAMED, self._pick_again, axes)
+        self._model = ModelControls(self._changed, arguments, self._picker.names)
+        self._picker.needs_all_rows = self._model.has_unlabelled_rows
+        self._runner = JobRunner(board, self._finished)
         tabs: dict[str, View] = {
             "Estimate": EstimateTab(board),
             "Band": BandTab(board),
@@ -89,7 +77,6 @@ class Panel(widgets.VBox):
         self._side_by_side = SideBySide(board)
         super().__init__(self._lay_out())
         tagged(self, "panel")
-        self._is_planning = False
         self._changed(_OPENING)
 
     def _lay_out(self) -> list[Any]:
@@ -98,31 +85,32 @@ class Panel(widgets.VBox):
             tagged(widgets.HTML(), tag) for tag in ("about", "messages", "call", "other-calls")
         )
         self._button = button("", "apply", lambda: self._apply(self._remedy))
-        self._page = Page(layout={"height": "0", "margin": "0"})
+        self._page = PageLink(layout={"height": "0", "margin": "0"})
         self._page.observe(lambda _: self._changed(), "dark")
         # The browser dims everything from a gesture until this echo, however busy the kernel is.
         self._page.on_msg(lambda page, gesture, buffers: page.send(gesture))
         style = widgets.HTML(f"<style>{markup.static('panel.css')}</style>")
         show(style, False)
         dead = tagged(widgets.HTML(markup.remark(_DEAD)), "dead")
-        choices = tagged(row([self._picker.widget, self._model.heading]), "choices")
-        header = tagged(row([choices, self._runner.widget], "flex-start"), "header")
-        notes = [self._remark, self._messages, row([self._button]), self._call, self._other_calls]
+        choices = tagged(row(self._picker, self._model.heading), "choices")
+        header = tagged(row(choices, self._runner, align="flex-start"), "header")
+        notes = [self._remark, self._messages, row(self._button), self._call, self._other_calls]
         return [style, self._page, dead, header, self._model.widget, self._body, *notes]
 
     @property
     def result(self) -> Any:
         """What the call on show returns; None while it shows an error."""
         with self._board.lock:
-            self._runner.finish()
+            if self._board.pending:
+                self._runner.start(inf)
             return None if (outcome := self._board.outcome) is None else outcome.value
 
     def close(self) -> None:
         """Close the panel and every widget in it."""
-        if self.comm is not None:
-            with self._board.lock:
-                self._runner.stop()
-                self._is_planning = True
+        with self._board.lock:
+            if self.comm is None:
+                return
+            self._runner.stop()
             cube = [] if self._cube is None else [self._cube.widget, *self._cube.sliders]
             for widget in (self._tabs, self._side_by_side.widget, *cube, self):
                 close_all(widget)
@@ -134,8 +122,7 @@ class Panel(widgets.VBox):
 
     def _changed(self, seconds: float = 0.0) -> None:
         with self._board.lock:
-            # Planning adjusts controls, and each of those would ask for another plan.
-            if not self._is_planning:
+            if self.comm is not None:  # not closed
                 self._replan(retry=True)
                 self._runner.start(seconds)
 
@@ -146,35 +133,27 @@ class Panel(widgets.VBox):
             self._tell()
 
     def _replan(self, *, retry: bool) -> None:
-        self._is_planning, self._board.dark = True, self._page.dark
-        try:
-            outcome = attempt(self._plan)
-        finally:
-            self._is_planning = False
-        self._error, plan = outcome.error, outcome.value or Plan()
+        self._board.dark = self._page.dark
+        outcome = attempt(self._plan)
+        self._error, plan = outcome.error, outcome.value or WorkPlan()
         self._board.adopt(plan, retry=retry)
-        self._call.value = "".join(markup.code(call + self._comment) for call in plan.calls[:1])
+        self._call.value = "".join(map(markup.code, plan.calls[:1]))
         self._other_calls.value = "".join(map(markup.code, plan.calls[1:]))
         self._remark.value = markup.remark(plan.remark)
         show(self._body, outcome.error is None)
         self._tell()
 
-    def _plan(self) -> Plan:
+    def _plan(self) -> WorkPlan:
         self._picked = picked = self._picked or self._picker.select()
         selection = replace(picked, model=self._model.read(picked), memo=self._memo)
-        self._comment = self._explain_names(selection)
-        self._view = view = self._view_for(selection)
+        view = self._views[self._tabs.selected_index or 0]
+        view = self._side_by_side if "by" in selection.axes else view
+        self._view = view = self._cube if self._cube and selection.cells else view
         self._body.children = [self._tabs if view in self._views else view.widget]
         selection, loading = (selection, []) if view is self._cube else self._loader.of(selection)
         plan = view.plan(selection)
-        return replace(plan, jobs=[*loading, *plan.jobs], outputs=view.outputs)
-
-    def _view_for(self, selection: Selection) -> View:
-        if self._cube is not None and selection.cells:
-            return self._cube
-        if "by" in selection.axes:
-            return self._side_by_side
-        return self._views[self._tabs.selected_index or 0]
+        calls = [plan.calls[0] + self._explain_names(selection), *plan.calls[1:]]
+        return replace(plan, calls=calls, jobs=[*loading, *plan.jobs])
 
     def _explain_names(self, selection: Selection) -> str:
         words = [f"{_UNNAMED} is the object on show"] * self._is_unnamed
@@ -190,7 +169,7 @@ class Panel(widgets.VBox):
         error = self._error or (outcome and outcome.error) or None
         errors = [self._error] if self._error else errors
         if outcome is not None and error is None:
-            self._model.accept()
+            self._model.edited = None  # it gave a result, so a later error is not its fault
         self._messages.value = markup.messages(errors[self._model.complain(error) :], warnings)
         remedy = {} if outcome is None or error else outcome.suggestion
         is_possible = all(self._setter(name, value) for name, value in remedy.items())
@@ -200,9 +179,7 @@ class Panel(widgets.VBox):
 
     def _setter(self, name: str, value: Any) -> Callable[[], Any] | None:
         """What sets the control of a keyword, if there is one that takes this value."""
-        if self._model.can_set(name, value):
-            return partial(self._model.set, name, value)
-        control = (self._picker.controls | self._view.controls).get(name)
+        control = {**self._picker.controls, **self._model.controls, **self._view.controls}.get(name)
         choice = tuple(as_list(value)) if name == "by" else value
         if control is None or not control.has(choice):
             return None
@@ -212,9 +189,10 @@ class Panel(widgets.VBox):
         with self._board.lock:
             if not changes:
                 return
-            if "method" not in changes and any(self._model.can_set(*c) for c in changes.items()):
-                for view in (*self._views, self._view):  # only the default takes every model
-                    view.use_default_method()
+            if "method" not in changes and changes.keys() & self._model.controls:
+                for view in (*self._views, self._view):
+                    if "method" in view.controls and not view.methods_take_any_model:
+                        view.controls["method"].start_at(None)
             for name, value in changes.items():
                 if setter := self._setter(name, value):
                     setter()

@@ -13,28 +13,27 @@ from math import inf
 import ipywidgets as widgets
 
 from varaccessor_widgets.board import Board, Job
-from varaccessor_widgets.controls import button, show, tagged
+from varaccessor_widgets.markup import button, show, tagged, toggle_tag
 
 # In seconds: how long work runs at a time, and the pause in which the kernel takes events.
-_PATIENCE, _PAUSE = 0.25, 0.02
+_TURN, _PAUSE = 0.25, 0.02
 _interrupts = 0
 
 
-class Runner:
+class JobRunner:
     """Without an event loop, as in a script, work is done at once."""
 
     def __init__(self, board: Board, finished: Callable[[Job], None]) -> None:
         self._board, self._finished = board, finished
-        self._words = tagged(tagged(widgets.HTML(), "status"), "name")
+        self._words = tagged(widgets.HTML(), "status", "name")
         self._bar = tagged(widgets.FloatProgress(max=1, layout={"width": "110px"}), "progress")
-        self._stop, self._resume = (
-            button("Stop", "stop", self.stop),
-            button("Go on", "go-on", self.start),
-        )
+        self._stop = button("Stop", "stop", self.stop)
+        self._resume = button("Go on", "go-on", self.start)
         parts = [self._bar, self._words, self._stop, self._resume]
         self.widget = tagged(widgets.HBox(parts, layout={"align_items": "center"}), "status-line")
-        self._home = _event_loop()
+        self._opening_loop = _event_loop()
         self._ticket: object = None
+        """Names the one scheduled turn of work that is still wanted."""
         self._interrupts = _interrupts
         self._task: Job | None = None
 
@@ -44,18 +43,15 @@ class Runner:
             self._interrupts, self._task = _interrupts, None
             self._bar.value = 0
             self._say("Working…", working=True)
-            if self._home is not None and not self._home.is_closed():
-                self._home.call_soon_threadsafe(_count_interrupts)
+            if self._opening_loop is not None and not self._opening_loop.is_closed():
+                self._opening_loop.call_soon_threadsafe(_count_interrupts)
             self._work(seconds)
-
-    def finish(self) -> None:
-        if self._board.pending:
-            self.start(inf)
 
     def stop(self) -> None:
         with self._board.lock:
             self._ticket = None
-            self._board.abandon()
+            for job in self._board.plan.jobs:
+                job.output.abandon()
             if self._board.pending:
                 self._say("Stopped", resumable=True)
 
@@ -79,7 +75,7 @@ class Runner:
             if ticket is not self._ticket:
                 return
             if self._interrupts == _interrupts:
-                self._work(_PATIENCE)
+                self._work(_TURN)
             else:
                 self.stop()
 
@@ -94,15 +90,10 @@ class Runner:
             self._finished(job)
 
     def _say(self, words: str, *, working: bool = False, resumable: bool = False) -> None:
-        for widget, visible in (
-            (self._bar, working),
-            (self._stop, working),
-            (self._resume, resumable),
-        ):
-            show(widget, visible)
-        (self.widget.add_class if working or resumable else self.widget.remove_class)(
-            "diffvar-busy"
-        )
+        show(self._bar, working)
+        show(self._stop, working)
+        show(self._resume, resumable)
+        toggle_tag(self.widget, "busy", working or resumable)
         self._words.value = words
 
 
@@ -114,7 +105,7 @@ def _event_loop() -> asyncio.AbstractEventLoop | None:
 
 
 def _count_interrupts() -> None:
-    """Between cells a kernel ignores its stop button, and that is when the panel works."""
+    """The panel works between cells, when a kernel ignores SIGINT. Count it instead."""
     is_kernel = "ipykernel" in sys.modules and threading.current_thread() is threading.main_thread()
     if is_kernel and signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, _on_interrupt)

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from typing import Any
 
-import ipywidgets as widgets
 import pandas as pd
 
-from varaccessor.plotting.band import BandPlot
-from varaccessor.plotting.rolling import RollingPlot
+from varaccessor.engine.collecting import collecting
+from varaccessor.plotting.curves import BandPlot, RollingPlot, TrendPlot
 from varaccessor.plotting.style import figures
-from varaccessor.plotting.traces import Trace, key_text, quietly, varying
-from varaccessor.plotting.trend import TrendPlot
+from varaccessor.plotting.traces import Trace, as_record, key_text, varying
 from varaccessor_widgets import markup
 from varaccessor_widgets.arguments import plain
-from varaccessor_widgets.board import Board, Job, Output, Plan
+from varaccessor_widgets.board import Board, Job, Output, WorkPlan
 from varaccessor_widgets.calls import Selection
-from varaccessor_widgets.controls import Choice, row
-from varaccessor_widgets.tabs import default_window
-from varaccessor_widgets.view import WIDTH, Numbers, View, as_record, sd_interval, without_model
+from varaccessor_widgets.controls import Choice
+from varaccessor_widgets.markup import column, row
+from varaccessor_widgets.outputs import WIDTH, Numbers, Picture
+from varaccessor_widgets.tabs import View, default_window, rolling
 
 _VIEWS = {"variance_band": "band", "trend_band": "trend", "rolling_variance": "rolling noise"}
 _PAGE, _MOST_COLUMNS, _MOST_LABELS = 12, 4, 10_000
@@ -28,24 +28,16 @@ _PAGE, _MOST_COLUMNS, _MOST_LABELS = 12, 4, 10_000
 
 class SideBySide(View):
     def __init__(self, board: Board) -> None:
-        super().__init__(board)
-        self._view = Choice("view", board.changed).offer(_VIEWS, _VIEWS.values())
-        self._page = Choice("labels", board.changed, "page").offer([0])
-        self._result, self._traces = Output(), Output()
-        self._table = self.add(Numbers("by-table"))
-        self._picture = self.picture("side-by-side", "labels side by side", (WIDTH, 3.6))
-        controls = row([self._view.widget, self._page.widget])
-        self.widget = widgets.VBox([controls, row([self._picture.widget]), self._table.widget])
+        self._view = Choice("view", board.changed, values=_VIEWS)
+        self._page = Choice("labels", board.changed, "page", [0])
+        self._result, self._traces, self._table = Output(), Output(), Numbers("by-table")
+        self._picture = Picture("side-by-side", "labels side by side", board, (WIDTH, 3.6))
+        self.widget = column(row(self._view, self._page), row(self._picture), self._table)
 
-    def plan(self, selection: Selection) -> Plan:
-        view, remark = self._view.value, ""
-        if view == "rolling_variance":
-            call = selection.unmodelled(view, **_window(selection))
-            remark = without_model(selection, "The rolling noise")
-        else:
-            call = selection.fit.then(view)
-        is_own = selection.estimates_by_differences
-        estimate = selection.modelled("estimate") if is_own else selection.fit.then("estimate")
+    def plan(self, selection: Selection) -> WorkPlan:
+        view, moving = self._view.value, rolling(selection, default_window(selection))
+        call = moving if view == "rolling_variance" else selection.fit.then(view)
+        estimate = selection.estimate()
         result = Job(self._result, call.text, "Fitting every label", call.run)
         split = partial(self._split, selection)
         jobs = [
@@ -54,7 +46,7 @@ class SideBySide(View):
             self._picture.job((call.text, self._page.value), partial(self._paint, selection)),
             self._table.job("Estimating", estimate, self._tabulate, self._page.value),
         ]
-        return Plan([call.text, estimate.text], result, jobs, remark)
+        return WorkPlan([call.text, estimate.text], result, jobs, call.remark)
 
     def _split(self, selection: Selection) -> list[Trace]:
         traces = selection.traces(_MOST_LABELS)
@@ -70,44 +62,32 @@ class SideBySide(View):
         view, traces = self._view.value, self._shown
         plot: Any
         if view == "rolling_variance":
-            plot, known = RollingPlot(**_window(selection)), {view: self._result.value}
-            traces = [replace(trace, known=known) for trace in traces]
+            plot = RollingPlot(window=default_window(selection))
+            traces = [replace(trace, known={view: self._result.value}) for trace in traces]
         else:
-            plot = (BandPlot if view == "variance_band" else TrendPlot)(
-                **plain(selection.whole_model)
-            )
-            key = selection.fit.text, self._page.value
+            kind = BandPlot if view == "variance_band" else TrendPlot
+            plot, key = kind(**plain(selection.whole_model)), (selection.fit.text, self._page.value)
             traces = selection.memo.get(key, lambda: [_fitted(selection, t) for t in traces])
-        rows = -(-len(traces) // _MOST_COLUMNS)
+        rows = ceil(len(traces) / _MOST_COLUMNS)
         figure.set_figheight(0.8 + rows * (2.7 if view == "variance_band" else 2.0))
-        figure.forget()
-        with quietly():  # the result has warned of every label
-            plot.side_by_side(figure, traces, (rows, -(-len(traces) // rows)))
+        with collecting():  # the result has warned of every label
+            plot.side_by_side(figure.blank_grid(len(traces), rows), traces)
 
     def _tabulate(self, result: Any) -> str:
         names, rows = varying(self._shown), []
         for trace in self._shown:
             record, quantity = _record_of(result, trace), trace.quantity
-            rows.append(
-                [
-                    key_text(trace.key, names or trace.key),
-                    figures(record["sd"], quantity.units),
-                    sd_interval(record, quantity.units),
-                    figures(record["variance"], quantity.variance.units),
-                    f"{record['nobs']:,.0f}",
-                ]
-            )
+            sd = figures(record["sd"], quantity.units), markup.sd_interval(record, quantity.units)
+            variance = figures(record["variance"], quantity.variance.units)
+            label = key_text(trace.key, names or trace.key)
+            rows.append([label, *sd, variance, f"{record['nobs']:,.0f}"])
         return markup.table(["", "noise (sd)", "95% interval", "variance", "readings"], rows)
-
-
-def _window(selection: Selection) -> dict[str, Any]:
-    return {"window": default_window(selection), "center": True}
 
 
 def _fitted(selection: Selection, trace: Trace) -> Trace:
     """A label that cannot be fitted is left for the plot to pass over."""
     try:
-        with quietly():
+        with collecting():
             return replace(trace, fit=trace.fitted(selection.whole_model))
     except ValueError:
         return trace

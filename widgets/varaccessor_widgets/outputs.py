@@ -1,4 +1,4 @@
-"""A figure that is drawn without pyplot, shown as a PNG, and answers to the pointer."""
+"""A result on show: in figures, or as a PNG that is drawn without pyplot and follows the mouse."""
 
 from __future__ import annotations
 
@@ -14,15 +14,37 @@ import traitlets
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imsave
 
-from varaccessor.plotting.readout import Reading, Readout, share_view
+from varaccessor.plotting.readout import NearestPoint, Readout, share_view
 from varaccessor_widgets import markup
 from varaccessor_widgets.board import Board, Job, Output
-from varaccessor_widgets.controls import tagged
-from varaccessor_widgets.sheet import Sheet
+from varaccessor_widgets.calls import ShownCall
+from varaccessor_widgets.markup import tagged
+from varaccessor_widgets.reusable_figure import ReusableFigure
 
+WIDTH = 9.6
+"""Of the pictures in a row together, in inches."""
 _DPI = 144
 _LIGHT_INK = "#E0E0E0"
 _INKED = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
+
+
+class Numbers(Output):
+    """A result in figures."""
+
+    def __init__(self, tag: str) -> None:
+        super().__init__(tagged(widgets.HTML(), tag))
+
+    def job(
+        self, task: str, call: ShownCall, describe: Callable[[Any], str], beside: Hashable = None
+    ) -> Job:
+        """``describe`` gives the HTML. ``beside`` is whatever else it depends on."""
+
+        def work() -> Any:
+            result = call.run()
+            self.widget.value = describe(result)
+            return result
+
+        return Job(self, (call.text, beside), task, work)
 
 
 class Pointer(anywidget.AnyWidget):
@@ -38,30 +60,28 @@ class NothingToDraw(Exception):
     """No fault of the user's. Its words stand in the picture's place."""
 
 
-Paint = Callable[[Sheet], Any]
+Paint = Callable[[ReusableFigure], Any]
 
 
 class Picture(Output):
-    on_click: Callable[[Reading], None] | None = None
+    on_click: Callable[[NearestPoint], None] | None = None
 
     def __init__(self, tag: str, name: str, board: Board, size: tuple[float, float]) -> None:
         self._board, self._name, self._size = board, name, size
-        self._paper = board.dark
-        self._drawn: Hashable = None
-        """The key of what the figure holds; None if that is nothing."""
-        self._home: dict[Any, Any] = {}
+        self._drawn: tuple[Hashable, str] | None = None
+        """The key and the theme of what the figure holds; None if that is nothing."""
+        self._unzoomed: dict[Any, Any] = {}
+        """The limits of each Axes before the zoom."""
         self._view: tuple[Hashable, Any, Any] | None = None
         """The axes that were zoomed, and their limits across and up."""
-        self.figure = Sheet(size, dpi=_DPI, layout="constrained")
+        self.figure = ReusableFigure(size, dpi=_DPI, layout="constrained")
         FigureCanvasAgg(self.figure)
         self._image = tagged(widgets.Image(format="png", layout={"margin": "0"}), tag)
         self._notice = tagged(widgets.HTML(), "notice")
         self._pointer = tagged(Pointer(name=name), "pointer")
         self._pointer.on_msg(lambda _, event, buffers: self._answer(event))
         parts, layout = [self._image, self._notice, self._pointer], {"min_width": "0", "width": "0"}
-        super().__init__(
-            tagged(tagged(widgets.Box(parts, layout=layout), "picture"), f"{tag}-picture")
-        )
+        super().__init__(tagged(widgets.Box(parts, layout=layout), "picture", f"{tag}-picture"))
         self.resize(size)
         self._blank(f"The {name} will appear here.")
 
@@ -73,36 +93,36 @@ class Picture(Output):
 
     def job(self, key: Hashable, paint: Paint, mark: tuple[Hashable, Paint] | None = None) -> Job:
         """``mark`` is painted on top, with a key of its own, so that it can move alone."""
-        key = key, self._board.dark
+        wanted = key, self._board.dark
 
         def work() -> None:
             try:
-                if key != self._drawn:
+                if wanted != self._drawn:
                     self._draw(paint)
             except NothingToDraw as reason:
                 self._blank(str(reason))
                 return
-            self._drawn = key
+            self._drawn = wanted
             if mark is not None:
                 mark[1](self.figure)
             self._publish()
 
-        return Job(self, (key, mark and mark[0]), f"Drawing the {self._name}", work)
+        return Job(self, (wanted, mark and mark[0]), f"Drawing the {self._name}", work)
 
     def mark(self, stale: bool) -> None:
         super().mark(stale)
         self._pointer.live = not stale and self._drawn is not None
 
     def _draw(self, paint: Paint) -> None:
-        if self._drawn is None or self._paper != self._board.dark:
+        if self._drawn is None or self._drawn[1] != self._board.dark:
             self.figure.forget()
-        self._paper = self._board.dark
-        self._drawn, self._home = None, {}
+        self._drawn, self._unzoomed = None, {}
         self.figure.set_size_inches(self._size)
         with self._themed():
             self.figure.set_facecolor(mpl.rcParams["figure.facecolor"])
             paint(self.figure)
-        self._pointer.zooms = max((r.zooms for r in self._readouts), key=len, default="")
+        zooms = (readout.zooms for readout in Readout.all_of(self.figure))
+        self._pointer.zooms = max(zooms, key=len, default="")
         self._keep_view()
 
     def _publish(self) -> None:
@@ -127,10 +147,6 @@ class Picture(Output):
             settings["figure.facecolor"] = "white"
         return mpl.rc_context(settings)
 
-    @property
-    def _readouts(self) -> list[Readout]:
-        return [ax.format_coord for ax in self.figure.axes if isinstance(ax.format_coord, Readout)]
-
     def _answer(self, event: dict[str, Any]) -> None:
         with self._board.lock:
             if event["kind"] == "hover":
@@ -141,26 +157,25 @@ class Picture(Output):
                 self._reset()
             elif event["kind"] == "drag":
                 self._zoom(event["at"], event["to"])
-            elif self.on_click is not None and (found := self._read(event["at"])):
-                self.on_click(found[1])
+            elif self.on_click is not None and (point := self._read(event["at"])):
+                self.on_click(point)
 
     def _pixels(self, shares: list[float]) -> np.ndarray:
+        """The browser gives a place as shares of the width and the height, from the top left."""
         return np.array([shares[0], 1 - shares[1]]) * self.figure.bbox.size
 
-    def _read(self, shares: list[float]) -> tuple[Readout, Reading] | None:
+    def _read(self, shares: list[float]) -> NearestPoint | None:
         pixels = self._pixels(shares)
-        for readout in self._readouts:
+        for readout in Readout.all_of(self.figure):
             if readout.ax.bbox.padded(8).contains(*pixels):
-                reading = readout.read(*readout.ax.transData.inverted().transform(pixels))
-                return None if reading is None else (readout, reading)
+                return readout.read(*readout.ax.transData.inverted().transform(pixels))
         return None
 
     def _tip(self, shares: list[float]) -> dict[str, Any]:
-        if (found := self._read(shares)) is None:
+        if (point := self._read(shares)) is None:
             return {}
-        readout, reading = found
-        x, y = readout.ax.transData.transform((reading.x, reading.y)) / self.figure.bbox.size
-        return {"text": reading.text, "at": [float(x), float(1 - y)]}
+        x, y = point.pixels / self.figure.bbox.size
+        return {"text": point.text, "at": [float(x), float(1 - y)]}
 
     def _zoom(self, start: list[float], end: list[float]) -> None:
         corners = np.array([self._pixels(start), self._pixels(end)])
@@ -172,28 +187,26 @@ class Picture(Output):
         across, up = ax.transData.inverted().transform(corners).T
         width, height = np.diff(corners, axis=0)[0]
         if width >= 4:
-            self._view = self._frame, across, up if height > 10 else ax.get_ylim()
+            self._view = self._axis_names, across, up if height > 10 else ax.get_ylim()
             self._show_view(across, self._view[2])
             self._publish()
 
     @property
     def _zoomable(self) -> list[Readout]:
         """Those that share the first one's x."""
-        found = [readout for readout in self._readouts if readout.zooms]
-        return [
-            r for r in found if r.ax.get_shared_x_axes().joined(r.ax, found[0].ax) or r is found[0]
-        ]
+        found = [readout for readout in Readout.all_of(self.figure) if readout.zooms]
+        return [r for r in found if r.ax in r.ax.get_shared_x_axes().get_siblings(found[0].ax)]
 
     @property
-    def _frame(self) -> Hashable:
+    def _axis_names(self) -> Hashable:
         """What the axes that zoom stand for."""
         return frozenset((r.zooms, *r.layers[0].labels) for r in self._zoomable)
 
     def _keep_view(self) -> None:
         """A zoom outlives the drawing, if the new one has the same axes and something in view."""
         if self._view is not None:
-            frame, across, up = self._view
-            ends = sorted(self._zoomable[0].ax.get_xlim()) if frame == self._frame else None
+            names, across, up = self._view
+            ends = sorted(self._zoomable[0].ax.get_xlim()) if names == self._axis_names else None
             if ends and min(across) < ends[1] and max(across) > ends[0]:
                 self._show_view(across, up)
             else:
@@ -201,7 +214,7 @@ class Picture(Output):
 
     def _show_view(self, across: Any, up: Any) -> None:
         zoomable = [readout.ax for readout in self._zoomable]
-        self._home = self._home or {ax: (ax.get_xlim(), ax.get_ylim()) for ax in zoomable}
+        self._unzoomed = self._unzoomed or {ax: (ax.get_xlim(), ax.get_ylim()) for ax in zoomable}
         zoomable[0].set_xlim(*across)
         while zoomable:
             shared = zoomable[0].get_shared_y_axes().get_siblings(zoomable[0])
@@ -214,8 +227,8 @@ class Picture(Output):
         self._pointer.zoomed = True
 
     def _reset(self) -> None:
-        for ax, (across, up) in self._home.items():
+        for ax, (across, up) in self._unzoomed.items():
             ax.set(xlim=across, ylim=up)
-        if self._home:
-            self._home, self._view, self._pointer.zoomed = {}, None, False
+        if self._unzoomed:
+            self._unzoomed, self._view, self._pointer.zoomed = {}, None, False
             self._publish()

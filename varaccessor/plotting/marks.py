@@ -1,11 +1,13 @@
-"""A series' values as dots, with the dropped ones marked and kept from setting the scale."""
+"""What the plots along x are made of: the data as dots, a curve in its band, and steps."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -13,13 +15,48 @@ from matplotlib.text import Annotation
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.plotting import style
-from varaccessor.plotting.readout import Points, Readout
-from varaccessor.plotting.traces import Trace
+from varaccessor.plotting.readout import HoverPoints
+from varaccessor.plotting.style import Quantity
+from varaccessor.plotting.time_axis import positions
+from varaccessor.plotting.traces import CURVE_POINTS, Trace
 
 MAX_DOTS = 20_000
-_SLIVERS = 1000
+_BINS = 1000
 _STRETCH = 1.5
 """Outliers are left off the scale if they would widen it by more than this."""
+
+
+def draw_curve(
+    ax: Axes, trace: Trace, table: pd.DataFrame, what: Quantity, look: dict[str, Any], extent: Any
+) -> tuple[Any, Any]:
+    """The table's first column as a line, between ``lower`` and ``upper``. Gives both artists."""
+    x = positions(ax.xaxis, table.index)
+    centre, lower, upper = (table[f].to_numpy() for f in (table.columns[0], "lower", "upper"))
+    band = ax.fill_between(x, lower, upper, fc=trace.color, alpha=style.SHADE, gid="band")
+    for limit in (lower, upper):
+        ax.plot(x, limit, color=trace.color, linewidth=0.5, alpha=0.5, gid="limit")
+    (line,) = ax.plot(x, centre, **look)
+    # Points between the data have labels that the user never wrote, so they are not read out.
+    own = table.index.isin(trace.x) if trace.y.size <= CURVE_POINTS else np.ones(x.size, bool)
+    own = own if own.any() else ~own
+    labels = {table.index.name or trace.x_quantity.name or "x": table.index[own]}
+    numbers = {what.name: centre[own], "lower": lower[own], "upper": upper[own]}
+    heights = [np.asarray(limit)[own] for limit in extent]
+    points = HoverPoints(x[own], centre[own], labels, numbers, trace.label, heights, what.units)
+    points.add_to(ax, zooms="x")
+    return line, band
+
+
+def draw_steps(ax: Axes, x: Floats) -> list[tuple[str, Any]]:
+    """A line at each break. Gives their entry in the key."""
+    lines = [ax.axvline(one, color=style.palette(ax)[2], lw=1.2, ls="-.", gid="step") for one in x]
+    return [("step", line) for line in lines[:1]]
+
+
+def band_name(options: Mapping[str, Any], method: str = "") -> str:
+    kind = "" if options.get("simultaneous", True) else "pointwise"
+    words = (style.percent(options.get("confidence_level", 0.95)), kind, method, "band")
+    return " ".join(filter(None, words))
 
 
 def draw_dots(
@@ -27,12 +64,13 @@ def draw_dots(
     x: Floats,
     trace: Trace,
     dropped: Bools | None,
-    color: Any,
-    *,
     robust: bool = True,
     also_show: tuple[Floats, ...] = (),
 ) -> list[tuple[str, Any]]:
-    """Draw them, and give their entries in the key. ``also_show`` are heights at each x."""
+    """The data, with the dropped ones ringed. Gives their entries in the key.
+
+    ``also_show`` are further heights at each x that the view should hold.
+    """
     y, shown = trace.y, _sample(x, trace.y)
     outliers = np.zeros(y.size, bool) if dropped is None else dropped
     crowding = np.log10(shown.size)
@@ -40,7 +78,7 @@ def draw_dots(
         x[shown],
         y[shown],
         ".",
-        color=color if trace.label else style.ink(ax),
+        color=trace.color if trace.label else style.ink(ax),
         markersize=np.interp(crowding, [2, 4.3], [6, 2]),
         markeredgewidth=0,
         alpha=np.interp(crowding, [2, 4.3], [0.8, 0.45]),
@@ -48,7 +86,7 @@ def draw_dots(
         gid="data",
     )
     if shown.size < x.size:
-        ax.callbacks.connect("xlim_changed", _Resample(dots, x, y))
+        ax.callbacks.connect("xlim_changed", partial(_resample, dots, x, y))
     entries = [("data" if shown.size == x.size else "data (thinned)", dots)]
     usual = np.where(outliers, np.nan, y)
     low, high = (y.min(), y.max()) if outliers.all() else (np.nanmin(usual), np.nanmax(usual))
@@ -57,9 +95,9 @@ def draw_dots(
     extent = [seen, *(heights.clip(low - room / 3, high + room / 3) for heights in also_show)]
     labels = {trace.x_quantity.name or "x": trace.x}
     numbers, units = {trace.quantity.name or "value": y}, trace.quantity.units
-    Readout.of(ax).add(Points(x, y, labels, numbers, trace.label, extent, units), zooms="x")
+    HoverPoints(x, y, labels, numbers, trace.label, extent, units).add_to(ax, zooms="x")
     if outliers.any():
-        mark = color if trace.label else style.accent(ax)
+        mark = trace.color if trace.label else style.accent(ax)
         look: dict[str, Any] = {"ms": 7 if outliers.sum() < 30 else 4, "mfc": "none", "mew": 1.2}
         (rings,) = ax.plot(x[outliers], y[outliers], "o", color=mark, gid="outliers", **look)
         ax.add_artist(_OffScale(x[outliers], y[outliers], mark))
@@ -103,35 +141,27 @@ class _OffScale(Artist):
                 artist.draw(renderer)
 
 
-@dataclass(frozen=True, eq=False)
-class _Resample:
-    """Fills in the dots of a long series as the view narrows."""
-
-    dots: Line2D
-    x: Floats
-    y: Floats
-
-    def __call__(self, ax: Axes) -> None:
-        left, right = sorted(ax.get_xlim())
-        rows = np.flatnonzero((self.x >= left) & (self.x <= right))
-        if rows.size < self.x.size or np.ptp(self.dots.get_xdata()) < 0.99 * np.ptp(self.x):
-            rows = rows[_sample(self.x[rows], self.y[rows])]
-            self.dots.set_data(
-                *((self.x[rows], self.y[rows]) if rows.size else self.dots.get_data())
-            )
+def _resample(dots: Line2D, x: Floats, y: Floats, ax: Axes) -> None:
+    """Fill in the dots of a long series as the view narrows."""
+    left, right = sorted(ax.get_xlim())
+    rows = np.flatnonzero((x >= left) & (x <= right))
+    was_zoomed = np.ptp(dots.get_xdata()) < 0.99 * np.ptp(x)
+    if rows.size and (rows.size < x.size or was_zoomed):
+        rows = rows[_sample(x[rows], y[rows])]
+        dots.set_data(x[rows], y[rows])
 
 
 def _sample(x: Floats, y: Floats) -> Ints:
-    """The rows to draw: all, or a fair sample with the extremes of each sliver of x."""
+    """The rows to draw: all, or a fair sample with the extremes of each bin of x."""
     if x.size <= MAX_DOTS:
         return np.arange(x.size)
     # Not every k-th row, which would beat against a cycle in the data.
-    sample = np.random.default_rng(0).choice(x.size, MAX_DOTS - 2 * _SLIVERS, replace=False)
-    slivers = ((x - x.min()) / (np.ptp(x) or 1) * (_SLIVERS - 1)).astype(int)
+    sample = np.random.default_rng(0).choice(x.size, MAX_DOTS - 2 * _BINS, replace=False)
+    bins = ((x - x.min()) / (np.ptp(x) or 1) * (_BINS - 1)).astype(int)
     rows = [sample]
     for extreme, start in ((np.minimum, np.inf), (np.maximum, -np.inf)):
-        ends = np.full(_SLIVERS, start)
-        extreme.at(ends, slivers, y)
-        found = np.flatnonzero(y == ends[slivers])
-        rows.append(found[np.unique(slivers[found], return_index=True)[1]])
+        ends = np.full(_BINS, start)
+        extreme.at(ends, bins, y)
+        found = np.flatnonzero(y == ends[bins])
+        rows.append(found[np.unique(bins[found], return_index=True)[1]])
     return np.unique(np.concatenate(rows))

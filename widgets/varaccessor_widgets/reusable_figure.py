@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from math import ceil
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -10,13 +11,13 @@ from matplotlib.cbook import CallbackRegistry
 from matplotlib.figure import Figure
 
 
-class Sheet(Figure):
-    """New Axes and their ticks cost a third as much as saving them, so it keeps what it can."""
+class ReusableFigure(Figure):
+    """Keeps its Axes between drawings: making them costs a third as much as saving the figure."""
 
     _made: tuple[Any, Any] | None = None
 
     def blank(self, subject: Hashable, *shape: int, **options: Any) -> Any:
-        """Empty ``subplots``: the last ones, if they had the same ``subject``. None is never so."""
+        """Empty ``subplots``: the last ones if they had the same ``subject``, unless it is None."""
         wanted = subject, shape, options
         if subject is not None and self._made is not None and self._made[0] == wanted:
             for ax in self.axes:
@@ -25,6 +26,10 @@ class Sheet(Figure):
         self.forget()
         self._made = wanted, self.subplots(*shape, **options)
         return self._made[1]
+
+    def blank_grid(self, count: int, rows: int) -> Any:
+        """New Axes for so many panels, which share their scales."""
+        return self.blank(None, rows, ceil(count / rows), sharex=True, sharey=True, squeeze=False)
 
     def forget(self) -> None:
         # Figure.clear() would first reset each Axes, which costs as much as making one.
@@ -36,16 +41,9 @@ class Sheet(Figure):
 
 
 def _empty(ax: Axes) -> None:
-    key = ax.get_legend()
-    for artist in (
-        *ax.lines,
-        *ax.collections,
-        *ax.patches,
-        *ax.texts,
-        *ax.artists,
-        *[key] * bool(key),
-    ):
-        artist.remove()  # type: ignore[union-attr]
+    drawn: list[Any] = [*ax.lines, *ax.collections, *ax.patches, *ax.texts, *ax.artists]
+    for artist in filter(None, [*drawn, ax.get_legend()]):
+        artist.remove()
     vars(ax).pop("format_coord", None)
     ax.callbacks = CallbackRegistry()
     if ax.get_xscale() != "linear":

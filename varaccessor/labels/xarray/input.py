@@ -1,1 +1,0 @@
-from varaccessor.labels.xarray.writer import Outline  # noqa: F401  # SHIM
