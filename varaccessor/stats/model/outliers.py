@@ -26,7 +26,7 @@ from varaccessor.stats.model.terms.clocks import CyclePeriod
 from varaccessor.stats.tuning import bands as tuning
 
 _MOST_ROUNDS = 8
-# An outlier spoils its neighbours' predictions, though by less than its own.
+# An outlier inflates its neighbours' errors too, so a row must reach this share of the largest.
 _NEAR_THE_LARGEST = 0.7
 _PLAINLY_GOOD = 2.5
 _MEAN_ROOT = 0.8222
@@ -66,7 +66,7 @@ def judge_rows(model: Model, sample: SeriesBlock) -> OutlierScores:
         before = found.flagged.copy()
         judged = _judge(model, keep_rows(sample, rows), before[rows])
         found.flagged[rows], found.scores[rows], found.limits[rows] = judged
-        # A row is judged best while it is set aside, so one that was taken back stays.
+        # A row that passed while it was out of the fit is never flagged again.
         found.flagged[cleared] = False
         cleared |= before & ~found.flagged
         rows &= by_series.repeat(by_series.max(found.flagged != before))

@@ -30,7 +30,7 @@ _ENOUGH, _GUIDING = 30.0, 14.0
 _WIDENING, _FLATTENING = 1.3, 0.7
 _PILOTS = np.array([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.96, 0.995])
 _LEAST_PERSISTENCE = 0.65
-# A long series shows noise whose time scale is up to this share of its length.
+# In a long series the noise's time scale may be up to this share of the length.
 _LONGEST_SCALE = 1 / 15
 
 
@@ -139,14 +139,14 @@ def search(problem: Problem, prefitted: int) -> Draws:
         moving = sampler.add_round(moving)
     models, log_weights = Models.unstack(sampler.numbers), sampler.log_weights
     if prefitted:
-        # Tempered, since what the columns took from the noise has moved its posterior.
+        # Resample from a tempered posterior, since the stand-in's is off, and reweigh exactly.
         flat = normalised(log_weights - sampler.likelihood * (1 - _FLATTENING))
         lanes = _resample(models, flat, 2 * LANES)
         correction = log_weights - sampler.likelihood - np.log(flat * 2 * LANES)
         models = models.take(lanes)
         exact = problem.log_likelihood(models, problem.system.solve(models))
         log_weights = np.take_along_axis(correction, lanes, 1) + exact
-    # The first lane stands for them all where one must, so it gets the middle one.
+    # The median draw goes to the first lane, which alone gives the coefficients' covariance.
     lanes = np.roll(_resample(models, normalised(log_weights), LANES), LANES // 2, axis=1)
     if problem.trend.is_penalised:
         straightest = problem.models(models.noise, np.array(tuning.LEAST_DOF))
@@ -160,7 +160,7 @@ def _without_columns(problem: Problem, count: int) -> Problem:
     best, every = exact.argmax(axis=1), np.arange(len(exact))
     less = system.less(solution.coefficients[every, :count, best])
     cheap = replace(problem, system=less, dof=problem.dof + (system.rank - less.rank))
-    # The fit suits one pilot only, so the others keep their own sum of squares.
+    # The coefficients suit the best pilot only, so only the determinant's error is corrected.
     own = less.solve(pilots)._replace(squares=solution.squares)
     errors = (exact - cheap.log_likelihood(pilots, own)).reshape(best.size, _PILOTS.size, -1)
     return replace(cheap, corrections=errors[every, :, best % errors.shape[2]])

@@ -30,7 +30,7 @@ _MOST_REFITS = 6
 _FEW_DOF = 20.0
 # A further refit follows if a log weight moves by this much, which takes a spike or a jump.
 _UNSETTLED = 5.0
-# Weights that raise the residuals' total by more than this have let the trend leave the data.
+# Weights are refused if they multiply the sum of the squared residuals by more than this.
 _MOST_GROWTH = 1.5
 
 

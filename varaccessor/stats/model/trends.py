@@ -127,7 +127,7 @@ class SmoothTrend(TrendKind):
         """Log-uniform, but for the three discounts that ``tuning`` describes."""
         rows = np.maximum(rows, 6)
         usual, most = np.minimum(rows / 4, tuning.USUAL_DOF), np.minimum(rows / 2, _MOST_DOF)
-        # Few series need more than the usual freedom, so few of the first points have it.
+        # By u⁶, few of the first points go beyond the usual freedom, which few series need.
         rise, beyond = np.log(usual / _STRAIGHT), np.log(most / usual)
         dof = _STRAIGHT * np.exp(rise * u + beyond * u**6)
         log_prior = log_prior + np.log1p(6 * beyond / rise * u**5)  # the Jacobian
@@ -178,7 +178,7 @@ class StatedTrend(TrendKind):
         return mean.models._replace(roughness=problem.spacing * power * cutoff**4)
 
     def dof(self, mean: SmoothedMean, totals: Floats) -> Floats:
-        return mean.regression.line_dof + mean.regression.spline_dof
+        return np.add(mean.regression.line_dof, mean.regression.spline_dof)
 
     def absorbed(self, mean: SmoothedMean, totals: Floats) -> Floats:
         spectrum = self._spectrum(mean.regression.problem(), mean.models.noise, slice(None))

@@ -1,7 +1,7 @@
 """Steps in the level. The smoother proposes each one, and a fresh search weighs it.
 
-Steps are added while they pay, looking a little ahead since several can hide one another. Then
-each is moved and weighed again beside the others, and the weakest go.
+Steps are added while their odds are high enough, looking a little ahead since several can hide one
+another. Then each is moved and weighed again beside the others, and the weakest are dropped.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from varaccessor.stats.tuning import model as tuning
 _PROPOSERS = 8
 # A step with a smaller t statistic under every proposing model is not worth a search.
 _HOPEFUL = 3.0
-# The search goes on for this many steps that do not pay, while it is no further behind than this.
+# The search stops after this many steps without a gain, or this far below its best total log odds.
 _LOOK_AHEAD, _MOST_DEBT = 2, 4.0
 
 
@@ -84,7 +84,7 @@ def _weigh(
     prior = -np.log(np.pi * spread * (1 + (size / spread) ** 2) * places.sum(is_open))
     log_odds = trial.evidence - without + prior + summed - at_trial + np.log(tuning.STEP_ODDS)
     log_odds -= tuning.STEP_COST_PER_KURTOSIS * _excess_kurtosis(trial)
-    # A step that leaves no noise at all is certain, and where it was tried.
+    # A step that makes the fit exact is certain, and stays where it was tried.
     is_exact = regression.is_exact & ~rest.regression.is_exact
     log_odds = np.where(is_exact, 1e3, np.nan_to_num(log_odds, nan=-1e3, posinf=-1e3))
     at, lower, upper = np.where(is_exact | (log_odds == -1e3), tried, [x[best], lower, upper])

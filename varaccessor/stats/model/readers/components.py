@@ -90,7 +90,7 @@ def _spread_and_error(state: State, within: Floats) -> tuple[MeanSquare, MeanSqu
 
     pieces = Segments(design.starts if trend.is_polynomial else _pieces(design))
     weights = np.ones(y.size)
-    # Levels are weighted by their precision. With curves, that would change the mean over x.
+    # Only levels are weighted by their precision: for curves that would change the average over x.
     for remaining in range(_REWEIGHTINGS * (trend.lines == 1), -1, -1):
         (total, noise), left = _departures(design, pieces, trend.lines, weights, [y, residuals])
         squares = by_run.sum(weights * (total * total - noise * noise))

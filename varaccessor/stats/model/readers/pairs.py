@@ -28,9 +28,9 @@ SUMMARY = (
 )
 _TILE_VALUES = 500_000
 _MOST_LAGS = 12
-# A slow swing lasts for this share of the rows.
+# The slow parts are moving sums over this share of the rows.
 _SLOW = 0.1
-# Few rows can make a short memory look like a negative one.
+# The least 1 + 2 Σ autocorrelations of a² - b², which few rows can underestimate.
 _LEAST_INFLATION = 0.3
 # For normal noise: the kurtosis of a square, and that of the difference of two.
 _OF_ONE, _OF_TWO = 15.0, 9.0

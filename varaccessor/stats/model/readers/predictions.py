@@ -82,7 +82,7 @@ def _noise_level(state: State, new: Locations) -> tuple[Floats | float, Floats |
     local = _lasting_variance(state, new) * np.exp(seasonal)
     if not model.is_correlated:
         return np.sqrt(mean.variance.mean(axis=1)[series] / local), 1.0, dof
-    # The filter carries the noise's state at the scale of the weights that the fit had.
+    # The noise's state is that of the weighted rows, so new weights must have the fit's scale.
     offsets = np.log(regression.row_weights) + scale.seasonal(regression.rows) / 2
     weights = np.exp(-seasonal / 2) * np.exp(state.by_series.mean(offsets))[series]
     return weights, local * weights**2 / mean.typical_variance[series], dof

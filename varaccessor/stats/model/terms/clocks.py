@@ -43,7 +43,7 @@ class CyclePeriod:
             if clock == LOCAL:
                 turns = np.where(clocks == number, local / self.length, turns)
             elif clock != ELAPSED:
-                # A short month skips its last days, or else some in its middle.
+                # Every month counts 31 days. A short one lacks the last, or those after the 15th.
                 skipped = (_LONGEST_MONTH - days) * (day >= 15) * (clock == FROM_BOTH_ENDS)
                 turns = np.where(clocks == number, (day + skipped) / _LONGEST_MONTH, turns)
         return turns % 1

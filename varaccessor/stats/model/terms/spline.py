@@ -35,7 +35,7 @@ class RegressionSpline:
     @classmethod
     def fit(cls, length: float, rows: Locations, system: System) -> RegressionSpline:
         design = system.design
-        # Far more knots than rows would only fill the gaps.
+        # The cap on the knots bounds the memory that a very long gap takes.
         pieces = np.ceil(KNOTS_PER_WAVELENGTH * design.spans / length - 1e-6)
         pieces = pieces.clip(1, 1000 * design.run_sizes).astype(np.int64)
         spacing, bounds = design.spans / pieces + (design.spans == 0), offsets(pieces + 3)
