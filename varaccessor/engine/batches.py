@@ -18,7 +18,7 @@ from varaccessor.checks.float_range import INFINITE
 from varaccessor.checks.repeated_rows import tell_of_repeats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import LONG, Design
-from varaccessor.engine.index import BatchIndex, Repeat
+from varaccessor.engine.index import BatchIndex, Repeat, expand
 from varaccessor.engine.repeats import find_repeats
 from varaccessor.engine.report import Report
 from varaccessor.engine.tables import Tables
@@ -96,16 +96,20 @@ class Batcher:
     def each(self, use: Callable[[BatchIndex, Floats], None], cells: Ints) -> None:
         """``use`` every batch of these cells. Threads take a tile at a time."""
 
+        def offer(index: BatchIndex, y: Floats) -> None:
+            report = index.view(self.report)
+            keep = eligible(self.task.preconditions, index.design, report, y.shape[1])
+            if keep.all():
+                use(index, y)
+            elif keep.any():
+                index, rows = index.select(keep)
+                use(index, y[rows])
+
         def work(tile: BatchIndex) -> None:
             for finite in self._without_gaps(tile):
-                for index, y in self._without_repeats(*finite):
-                    report = index.view(self.report)
-                    keep = eligible(self.task.preconditions, index.design, report, y.shape[1])
-                    if keep.all():
-                        use(index, y)
-                    elif keep.any():
-                        index, rows = index.select(keep)
-                        use(index, y[rows])
+                for batch in self._without_repeats(*finite):
+                    offer(*batch)
+                del finite, batch  # so that the next batch can have their memory
 
         run_jobs(work, list(cut(self.task, self.design, cells)), self.options)
         tell_of_repeats(self.report, [one[:3] for one in self.repeats])
@@ -176,7 +180,7 @@ class Batcher:
         """Repeated rows count once. Rows whose covariates differ are no repeats."""
         design, plain = index.design, np.ones(y.shape[1], bool)
         for columns, originals in find_repeats(design, y):
-            plain[columns], part, rows = False, index.columns(columns), index.row_numbers
+            plain[columns], part, rows = False, index.columns(columns), expand(index.rows)
             is_copy = originals != np.arange(len(y))
             if self.tables is not None:
                 known = self.tables.at(index, rows, design.nobs)

@@ -12,6 +12,10 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.report import Report
 
 
+def expand(numbers: Ints | slice) -> Ints:
+    return np.arange(numbers.start, numbers.stop) if isinstance(numbers, slice) else numbers
+
+
 class Repeat(NamedTuple):
     """Rows of one series that are copies of its ``originals``, in some cells."""
 
@@ -33,11 +37,6 @@ class BatchIndex:
     repeats: tuple[Repeat, ...] = ()
     """The rows that were left out as copies."""
 
-    @property
-    def row_numbers(self) -> Ints:
-        rows = self.rows
-        return np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
-
     def cells_of(self, counts: Ints) -> Ints:
         """The cells of points, of which each series has ``counts``. They broadcast as ``cells``."""
         return self.cells if len(self.cells) == 1 else self.cells.repeat(counts, axis=0)
@@ -52,7 +51,7 @@ class BatchIndex:
         """Some of the series, and their rows."""
         design, rows = self.design.select(keep)
         cells = self.cells if len(self.cells) == 1 else self.cells[keep]
-        kept = BatchIndex(design, self.series[keep], self.row_numbers[rows], cells, self.repeats)
+        kept = BatchIndex(design, self.series[keep], expand(self.rows)[rows], cells, self.repeats)
         return kept, rows
 
     def thinned(self, rows: Ints, sizes: Ints, cells: Ints) -> BatchIndex:

@@ -8,7 +8,7 @@ import numpy as np
 
 from varaccessor._typing import Floats
 from varaccessor.engine.design import LONG, Design
-from varaccessor.engine.index import BatchIndex
+from varaccessor.engine.index import BatchIndex, expand
 from varaccessor.engine.sample import Points
 from varaccessor.engine.tables import Targets
 from varaccessor.engine.task import Field, Results, Task
@@ -26,8 +26,9 @@ class Outputs:
     def __getitem__(self, field: Field) -> Floats:
         """Made on first use, since one batch's result may serve as the whole of it."""
         if field.name not in self._arrays:
-            # A model gives its results cell by cell, and a wide tile row by row.
-            blank = np.full(self._shape(field), np.nan, order="F" if self.task.model else "C")
+            # Laid out as the results come: cell by cell, or for a wide tile row by row.
+            by_cell = self.task.model or self.task.joint
+            blank = np.full(self._shape(field), np.nan, order="F" if by_cell else "C")
             self._arrays.setdefault(field.name, blank)
         return self._arrays[field.name]
 
@@ -60,7 +61,10 @@ class Outputs:
                 whole = values if is_own else np.broadcast_to(values, (points.x.size, 1)).copy()
                 self._arrays[field.name] = whole
             else:
-                places = places or (np.r_[numbers][:, None], index.cells_of(np.diff(points.starts)))
+                places = places or (
+                    expand(numbers)[:, None],
+                    index.cells_of(np.diff(points.starts)),
+                )
                 self[field][places] = values
             for _, cells, copies, originals in index.repeats if along == "rows" else ():
                 self[field][copies[:, None], cells] = self[field][originals[:, None], cells]

@@ -13,7 +13,7 @@ import numpy as np
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, offsets
-from varaccessor.engine.index import BatchIndex
+from varaccessor.engine.index import BatchIndex, expand
 from varaccessor.engine.sample import Points, Regressors
 
 
@@ -96,7 +96,7 @@ class Targets:
         counts = self.starts[index.series + 1] - first
         starts = offsets(counts)
         numbers: Ints | slice = slice(first[0], first[0] + starts[-1])
-        if (first != first[0] + starts[:-1]).any():
+        if first.size > 1 and (first != first[0] + starts[:-1]).any():
             numbers = np.repeat(first - starts[:-1], counts) + np.arange(starts[-1])
         x, runs = self.x[numbers], None
         answerable = np.isfinite(x) if beyond else _within(design, x, counts)
@@ -105,9 +105,9 @@ class Targets:
             answerable &= runs >= 0
         if not answerable.all():
             kept = np.flatnonzero(answerable)
-            x, starts, numbers = x[kept], np.searchsorted(kept, starts), np.r_[numbers][kept]
+            x, starts, numbers = x[kept], np.searchsorted(kept, starts), expand(numbers)[kept]
             runs = None if runs is None else runs[kept]
-        if np.array_equal(starts, design.starts) and np.array_equal(x, design.x):
+        if np.array_equal(x, design.x) and np.array_equal(starts, design.starts):
             x = design.x
         known = self.tables.at(index, numbers, np.diff(starts)) if self.tables else None
         baseline = None if self.baseline is None else self.baseline[index.series]
@@ -125,7 +125,7 @@ def _within(design: Design, x: Floats, counts: Ints) -> Bools:
 
 def _own_runs(index: BatchIndex, whole: Design, runs: Ints, counts: Ints) -> Ints:
     """Runs of ``whole`` as the batch's; -1 where a cell has no value of that member."""
-    own = np.searchsorted(whole.runs, index.row_numbers[index.design.runs[:-1]], "right") - 1
+    own = np.searchsorted(whole.runs, expand(index.rows)[index.design.runs[:-1]], "right") - 1
     keys = np.arange(counts.size) * whole.runs.size
     held, wanted = index.design.to_runs(keys) + own, keys.repeat(counts) + runs
     found = np.searchsorted(held, wanted).clip(max=held.size - 1)
