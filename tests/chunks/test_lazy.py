@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from dask.callbacks import Callback
+from dask.graph_manipulation import bind, clone, wait_on
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -298,3 +299,47 @@ def test_chunked_data_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask.array", None)
     with pytest.raises(ImportError, match=r"varaccessor\[dask\]"):
         chunked.diffvar.gsj()
+
+
+MANIPULATIONS = {
+    "clone": clone,
+    "bind": lambda lazy: bind(lazy, dask.array.ones(3)),
+    "wait_on": wait_on,
+    "optimize": lambda lazy: dask.optimize(lazy)[0],
+}
+every_manipulation = pytest.mark.parametrize("change", MANIPULATIONS.values(), ids=MANIPULATIONS)
+
+
+def assert_same_after(change, lazy):
+    for array in lazy.data_vars.values() if isinstance(lazy, xr.Dataset) else [lazy]:
+        np.testing.assert_array_equal(change(array.data).compute(), array.values)
+
+
+@every_manipulation
+@pytest.mark.parametrize("kind", ["number", "record", "curve", "rows"])
+@pytest.mark.parametrize(("time", "limit"), [(-1, "128MiB"), (40, "128MiB"), (7, "512B")])
+def test_the_graph_can_be_manipulated(change, kind, time, limit):
+    with dask.config.set({"array.chunk-size": limit}):
+        lazy = KINDS[kind](gappy_cube().isel(y=[0]).chunk(time=time, x=2).diffvar)
+    assert_same_after(change, lazy if kind != "record" else lazy[["variance", "method"]])
+
+
+@every_manipulation
+@pytest.mark.parametrize("state", ["lazy", "persist", "compute"])
+def test_so_can_that_of_a_fit(change, state):
+    cube = gappy_cube().isel(run=0, y=0, x=slice(1, None))
+    rng = np.random.default_rng(1)
+    own = cube.copy(data=rng.normal(size=cube.shape)).chunk(time=50, x=1)
+    shared = xr.DataArray(rng.normal(size=90), {"time": cube.time}).chunk(time=20)
+    covariates = {"own": own, "shared": shared}
+    fit = cube.chunk(time=40, x=2).diffvar.fit("time", trend="linear", covariates=covariates)
+    fit = fit if state == "lazy" else getattr(fit, state)()
+    assert_same_after(change, fit.predict(cube.time.values, covariates=covariates)[["mean"]])
+    if state != "compute":
+        assert_same_after(change, fit.fitted())
+
+
+def test_a_clone_is_computed_by_itself(blocks):
+    lazy = gappy_cube().chunk(time=7)[:, 1:].diffvar.gsj("time")
+    xr.testing.assert_identical(*dask.compute(lazy, clone(lazy)))
+    assert len(blocks) == 2

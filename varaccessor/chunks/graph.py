@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from math import prod
+from operator import call, itemgetter
 from typing import Any
 from uuid import uuid4
 
@@ -19,6 +20,7 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.chunks.cloning import cloneable
 from varaccessor.chunks.rechunk import load, whole_series
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.plan import Plan
@@ -65,14 +67,13 @@ def apply_lazily(
     if isinstance(data, FittedBlock):
         data = LazyFits.of(data, plan.design.n_series)
     size = 8 * sum(prod(plan.trailing(field)) for field in plan.task.outputs)
-    results, shared, _ = _over_blocks(Plan.apply, plan, data, covariates, size, report)
-    return {field.name: _output(results, field, plan, shared) for field in plan.task.outputs}
+    results, _ = _over_blocks(_decoded, plan, data, covariates, size, report)
+    return {field.name: _output(results, field, plan) for field in plan.task.outputs}
 
 
 def keep_lazily(plan: Plan, data: Any, covariates: Sequence[Any], report: Report) -> LazyFits:
     size = FittedBlock.BYTES_A_ROW * plan.design.x.size
-    blocks, _, suited = _over_blocks(Plan.keep, plan, data, covariates, size, report)
-    return LazyFits(blocks, suited)
+    return LazyFits(*_over_blocks(Plan.keep, plan, data, covariates, size, report))
 
 
 def load_fits(fits: list[LazyFits], persist: bool, options: dict[str, Any]) -> list[Any]:
@@ -92,11 +93,8 @@ def _over_blocks(
     covariates: Sequence[Any],
     output_bytes: int,
     report: Report,
-) -> tuple[Array, Any, Bools]:
-    """Each block's result, the plan as the graph has it, and the series that suit the task.
-
-    What the design alone rules out is reported now.
-    """
+) -> tuple[Array, Bools]:
+    """Each block's result, and the series that suit the task. The others are reported now."""
     covariates = [dask.array.asarray(one) for one in covariates]
     design, stacked = plan.design, tuple[int, ...]()
     if isinstance(data, LazyFits):
@@ -112,30 +110,19 @@ def _over_blocks(
     suited = eligible(plan.task.preconditions, design, view, prod(shape))
     beside = [_beside(c, i, blocks, count) for i, c in enumerate(covariates) if i not in stacked]
     # The plan is as long as a series: a key of its own sends it to each worker only once.
-    key = tokenize(plan.parts())
-    shared = dask.delayed(plan, name=f"diffvar-plan-{key}", traverse=False)
-    rows = dask.delayed(report.rows, name=f"diffvar-rows-{tokenize(key, report.rows)}")
+    settings = step, report.rows, stacked, shape, blocks.npartitions
+    name = f"diffvar-plan-{tokenize(plan.parts(), settings)}"
+    apply = dask.delayed(partial(_apply, plan, *settings), name=name, traverse=False)
     # A task, so that each computation starts afresh, and a Dataset's variables share it.
     told = dask.delayed(dict, pure=True)(dask_key_name=f"diffvar-told-{tokenize(plan.task)}")
     # Where each block lies, so that a warning can name its cells.
     places = [(arange(shape[axis], chunks=(blocks.chunks[axis],)), (axis,)) for axis in cells]
-    results = blockwise(
-        _apply,
-        cells,
-        *(blocks, tuple(range(blocks.ndim))),
-        *chain.from_iterable([*places, *beside]),
-        step=step,
-        stacked=stacked,
-        shape=shape,
-        plan=shared,
-        rows=rows,
-        told=told if suited.any() else None,
-        blocks=blocks.npartitions,
-        token="diffvar",
-        meta=np.empty((0,) * len(cells)),
-        align_arrays=False,
-    )
-    return results, shared, suited
+    # No key is given as a keyword, since dask would not rename it there when it clones the graph.
+    shared = [(apply, None), (told if suited.any() else None, None)]
+    arguments = chain(*shared, (blocks, tuple(range(blocks.ndim))), *places, *beside)
+    meta = np.empty((0,) * len(cells))
+    results = blockwise(call, cells, *arguments, token="diffvar", meta=meta, align_arrays=False)
+    return cloneable(results), suited
 
 
 def _whole(plan: Plan, data: Array, covariates: list[Array], output_bytes: int) -> Array:
@@ -171,35 +158,34 @@ def _beside(covariate: Array, number: int, blocks: Array, cells: int) -> tuple[A
     return _cut_like(covariate, blocks.chunks[:cells]), names
 
 
-def _output(results: Array, field: Field, plan: Plan, shared: Any) -> Array:
+def _output(results: Array, field: Field, plan: Plan) -> Array:
     trailing = plan.trailing(field)
     axes = tuple(range(results.ndim + len(trailing)))
     return blockwise(
-        _pick,
+        itemgetter(field.name),
         axes,
         *(results, axes[: results.ndim]),
-        *(field, None),
-        plan=shared,
         new_axes=dict(zip(axes[results.ndim :], trailing, strict=True)),
         token=f"diffvar-{field.name}",
         meta=np.empty((0,) * len(axes), field.decode(np.zeros(0), plan.x_labels).dtype),
     )
 
 
-def _pick(results: dict[str, Floats], field: Field, plan: Plan) -> NDArray[Any]:
-    return field.decode(results[field.name], plan.x_labels)
+def _decoded(plan: Plan, *arguments: Any) -> dict[str, NDArray[Any]]:
+    results = plan.apply(*arguments)
+    return {one.name: one.decode(results[one.name], plan.x_labels) for one in plan.task.outputs}
 
 
 def _apply(
-    block: Any,
-    *others: Any,
+    plan: Plan,
     step: Callable[..., Any],
+    rows: RowNames,
     stacked: tuple[int, ...],
     shape: tuple[int, ...],
-    plan: Plan,
-    rows: RowNames,
-    told: dict[Finding, object] | None,
     blocks: int,
+    told: dict[Finding, object] | None,
+    block: Any,
+    *others: Any,
 ) -> Any:
     places, covariates = others[: len(shape)], [load(one) for one in others[len(shape) :]]
     block = load(block)
