@@ -184,13 +184,13 @@ def test_a_terminal_shows_the_bar_and_ctrl_c_stops_the_work(threads):
     import termios
 
     script = """
-        from varaccessor.engine.batches import Batcher
+        from varaccessor.engine.batches import Batches
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         # Minutes of work, in no memory.
         many = xr.DataArray(np.broadcast_to(values[:, :1], (100, 2_000_000)), dims=cube.dims)
-        begun, tile = [], Batcher._read
-        Batcher._read = lambda *args: begun.append(1) or tile(*args)
+        begun, tile = [], Batches._read
+        Batches._read = lambda *args: begun.append(1) or tile(*args)
         try:
             many.diffvar.variance_band("time", at=[50])
         except KeyboardInterrupt:

@@ -111,7 +111,8 @@ def _over_blocks(
     beside = [_beside(c, i, blocks, count) for i, c in enumerate(covariates) if i not in stacked]
     # The plan is as long as a series: a key of its own sends it to each worker only once.
     settings = step, report.rows, stacked, shape, blocks.npartitions
-    name = f"diffvar-plan-{tokenize(plan.parts(), settings)}"
+    uncached = replace(plan, design=replace(plan.design))
+    name = f"diffvar-plan-{tokenize(uncached, settings)}"
     apply = dask.delayed(partial(_apply, plan, *settings), name=name, traverse=False)
     # A task, so that each computation starts afresh, and a Dataset's variables share it.
     told = dask.delayed(dict, pure=True)(dask_key_name=f"diffvar-told-{tokenize(plan.task)}")

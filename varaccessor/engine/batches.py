@@ -21,6 +21,7 @@ from varaccessor.engine.design import LONG, Design
 from varaccessor.engine.index import BatchIndex, Repeat, expand
 from varaccessor.engine.repeats import find_repeats
 from varaccessor.engine.report import Report
+from varaccessor.engine.sample import SeriesBlock
 from varaccessor.engine.tables import Tables
 from varaccessor.engine.task import Task, eligible
 from varaccessor.engine.threads import RunOptions, run_jobs
@@ -37,7 +38,7 @@ _GAPPY_VALUES = 130_000
 # So should the several arrays that a model holds. It still reads whole cache lines of cells.
 _MODEL_VALUES, _MIN_MODEL_WIDTH = 32_000, 16
 
-Batches = Iterator[tuple[BatchIndex, Floats]]
+Indexed = tuple[BatchIndex, Floats]
 
 
 def cut(task: Task, design: Design, cells: Ints) -> Iterator[BatchIndex]:
@@ -78,8 +79,8 @@ def _width(task: Task, design: Design) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Batcher:
-    """Hands a task the batches of a cube, without the series that it cannot answer."""
+class Batches:
+    """Those of a cube for a task, without the series that the task cannot answer."""
 
     task: Task
     design: Design
@@ -114,7 +115,13 @@ class Batcher:
         run_jobs(work, list(cut(self.task, self.design, cells)), self.options)
         tell_of_repeats(self.report, [one[:3] for one in self.repeats])
 
-    def _without_gaps(self, index: BatchIndex) -> Batches:
+    def block(self, index: BatchIndex, y: Floats) -> SeriesBlock:
+        """A batch as a model takes it."""
+        assert self.tables is not None
+        known = self.tables.at(index, index.rows, index.design.nobs)
+        return SeriesBlock(index.design, y[:, 0], known, self.tables.breaks[index.series])
+
+    def _without_gaps(self, index: BatchIndex) -> Iterator[Indexed]:
         tile, clean = self._read(index)
         if self.task.model and clean.size > 1:  # a model takes one column
             clean[:] = False
@@ -161,7 +168,7 @@ class Batcher:
 
     def _end_to_end(
         self, index: BatchIndex, tile: Floats, columns: Ints, present: Floats
-    ) -> Batches:
+    ) -> Iterator[Indexed]:
         """Each cell's series as series of their own, in one long column."""
         by_cell, runs = tile.T, index.design.runs
         if not by_cell.flags.c_contiguous:
@@ -176,7 +183,7 @@ class Batcher:
             if total := sizes.sum():
                 yield index.thinned(rows[:total], sizes, index.cells.T[some]), y[:total, None]
 
-    def _without_repeats(self, index: BatchIndex, y: Floats) -> Batches:
+    def _without_repeats(self, index: BatchIndex, y: Floats) -> Iterator[Indexed]:
         """Repeated rows count once. Rows whose covariates differ are no repeats."""
         design, plain = index.design, np.ones(y.shape[1], bool)
         for columns, originals in find_repeats(design, y):
@@ -211,7 +218,7 @@ def drop_infinite(index: BatchIndex, tile: Floats, report: Report) -> None:
         tile[failed.repeat(index.design.nobs, axis=0)] = np.nan
 
 
-def _by_pattern(index: BatchIndex, tile: Floats, columns: Ints) -> Batches:
+def _by_pattern(index: BatchIndex, tile: Floats, columns: Ints) -> Iterator[Indexed]:
     """Of one series: the cells that miss the same rows, side by side."""
     patterns: dict[bytes, list[int]] = {}
     for column in columns:

@@ -1,7 +1,7 @@
 """A task applied to one block of cells: the whole of an array in memory, or one dask chunk."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from varaccessor._typing import Floats, Ints
+from varaccessor.engine import run
+from varaccessor.engine.batches import Batches
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
+from varaccessor.engine.outputs import Outputs
 from varaccessor.engine.report import Namer, Report
-from varaccessor.engine.run import FittedBlock, Run
+from varaccessor.engine.run import FittedBlock
 from varaccessor.engine.tables import Tables, Targets
 from varaccessor.engine.task import Field, Task
 from varaccessor.engine.threads import RunOptions
@@ -47,13 +50,6 @@ class Plan:
     x_labels: Any = None
     """For ``Field.decode``."""
 
-    def parts(self) -> tuple[Any, ...]:
-        """What defines the plan: its fields, without what the design has cached."""
-        return tuple((vars(self) | {"design": replace(self.design)}).values())
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Plan, self.parts()
-
     def trailing(self, field: Field) -> tuple[int, ...]:
         """The shape of an output in each cell."""
         series, points = self.places.series.shape, self.places.points
@@ -68,8 +64,7 @@ class Plan:
         self, block: Any, covariates: Sequence[Floats], report: Report, options: RunOptions
     ) -> FittedBlock:
         """The fits of a block of values, which any task of the same model can read."""
-        cells, run = self._begin(block, covariates, report, options)
-        return replace(run.fit(self._cube(block)), shape=cells)
+        return run.fit(*self._batches(block, covariates, report, options))
 
     def apply(
         self, block: Any, covariates: Sequence[Floats], report: Report, options: RunOptions
@@ -79,52 +74,42 @@ class Plan:
         A block holds values or their kept fits. The awaited ``covariates`` are those of the values,
         or else of the targets.
         """
-        cells, run = self._begin(block, covariates, report, options)
-        if isinstance(block, FittedBlock):
-            outputs = run.read(block)
-        else:
-            outputs = run.compute(self._cube(block))
-        return {f.name: self._shaped(f, outputs[f.name], cells) for f in self.task.outputs}
-
-    def _begin(
-        self, block: Any, covariates: Sequence[Floats], report: Report, options: RunOptions
-    ) -> tuple[tuple[int, ...], Run]:
-        tables, targets = self.terms, self.targets
         if isinstance(block, FittedBlock):
             cells = block.shape
-            targets = targets and targets.filled(covariates, cells)
+            targets = self.targets and self.targets.filled(covariates, cells)
+            outputs = Outputs(self.task, self.design, prod(cells), targets)
+            results = run.read(block, outputs, report, options)
         else:
-            cells = block.shape[: block.ndim - len(self.core_shape)]
-            tables = tables and tables.filled(covariates, cells)
-        return cells, Run(self.task, self.design, tables, targets, report, options)
+            batches, cells = self._batches(block, covariates, report, options)
+            results = run.compute(batches, self.targets)
+        return {f.name: self._shaped(f, results[f.name], cells) for f in self.task.outputs}
 
-    def _cube(self, block: Any) -> Cube:
-        return Cube.of(self.as_numbers(block), len(self.core_shape), self.order)
+    def _batches(
+        self, block: Any, covariates: Sequence[Floats], report: Report, options: RunOptions
+    ) -> tuple[Batches, tuple[int, ...]]:
+        """Also the shape of the cells."""
+        task, cells = self.task, block.shape[: block.ndim - len(self.core_shape)]
+        cube = Cube.of(self.as_numbers(block), len(self.core_shape), self.order)
+        tables = self.terms if task.model or task.joining else None
+        tables = tables and tables.filled(covariates, cells)
+        return Batches(task, self.design, cube, tables, report, options), cells
 
     def _shaped(self, field: Field, output: Floats, cells: tuple[int, ...]) -> Floats:
         along, trailing = self.task.along_of(field), self.trailing(field)
-        if along == "rows":
-            output = restore_rows(output, self.order, prod(trailing))
-        elif along == "x":
-            output = placed(output, self.places.points)
-        else:
-            output = placed(np.moveaxis(output, -2, 0), self.places.series)
+        if along == "x":
+            output = _placed(output, self.places.points)
+        elif along != "rows":
+            output = _placed(np.moveaxis(output, -2, 0), self.places.series)
+        elif self.order is not None:
+            in_order, output = output, np.full((prod(trailing), prod(cells)), np.nan)
+            output[self.order] = in_order
         return np.moveaxis(output, -1, 0).reshape((*cells, *trailing))
 
 
-def placed(output: Floats, places: Ints | None) -> Floats:
+def _placed(output: Floats, places: Ints | None) -> Floats:
     """The output's rows at their places, without a copy if they are there already."""
     if places is None or np.array_equal(places := places.ravel(), np.arange(len(output))):
         return output
     result = np.full((places.size, *output.shape[1:]), np.nan)
     result[places >= 0] = output[places[places >= 0]]
     return result
-
-
-def restore_rows(sorted_rows: Floats, order: Ints | None, size: int) -> Floats:
-    """Row results in the input's order; NaN in the rows that were left out."""
-    if order is None:
-        return sorted_rows
-    restored = np.full((size, sorted_rows.shape[1]), np.nan)
-    restored[order] = sorted_rows
-    return restored

@@ -71,10 +71,6 @@ def _faults(values: Floats) -> Floats:
     return np.where(np.isfinite(values), 0.0, np.abs(values))
 
 
-def Predictors(tables: Tables, breaks: Floats) -> Tables:  # SHIM: use Tables(breaks=)
-    return replace(tables, breaks=breaks)
-
-
 @dataclass(frozen=True, eq=False)
 class Targets:
     """Where curves are wanted: positions in the units of x, and each series' boundaries in them."""
