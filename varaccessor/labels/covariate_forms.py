@@ -53,11 +53,6 @@ def is_own(given: Any) -> bool:
     return isinstance(given, np.generic) or not hasattr(given, "shape")
 
 
-def with_names(items: list[Item]) -> list[tuple[str, Any]]:
-    named = enumerate(items)
-    return [(default_name(i) if name is None else str(name), one) for i, (name, one) in named]
-
-
 def check_rows(name: str, given: Any, size: int) -> None:
     if np.shape(given) != (size,):
         raise ValueError(

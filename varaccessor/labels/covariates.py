@@ -28,12 +28,11 @@ from varaccessor.labels.covariate_forms import (
     is_own,
     too_many,
     unpack,
-    with_names,
 )
 from varaccessor.labels.keys import factorize
 from varaccessor.labels.matching import seen, taken
-from varaccessor.labels.missing import Missing
 from varaccessor.labels.quantities import check_same_units, stated_units
+from varaccessor.labels.values import Missing
 
 _CATEGORY_KINDS = ("string", "bytes", "boolean", "categorical", "mixed")
 
@@ -148,7 +147,8 @@ class Covariates:
 
     @classmethod
     def read(cls, given: Any, aligner: Aligner) -> Covariates:
-        items = with_names(unpack(given, aligner.size, aligner.is_known))
+        each = enumerate(unpack(given, aligner.size, aligner.is_known))
+        items = [(default_name(i) if name is None else str(name), one) for i, (name, one) in each]
         found = tuple(aligner.read(*item).with_observed_levels() for item in items)
         widths = [1 if one.levels is None else len(one.contrasts) for one in found]
         if sum(widths) > MOST_COLUMNS:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from varaccessor._lazy import cached_property
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.engine.design import DAYS_PER_YEAR, LONG, Design, boundaries, offsets
+from varaccessor.engine.design import DAYS_PER_YEAR, LONG, Design, Duration, boundaries, offsets
 from varaccessor.kernels import ordering
 from varaccessor.labels.axis import Axis
-from varaccessor.labels.clock import SHORTEST_MONTH
+from varaccessor.labels.clock import SECONDS_PER_DAY, SHORTEST_MONTH, Clock
 from varaccessor.labels.keys import Key
 
 
@@ -47,8 +48,10 @@ class Layout:
             series = None if series is None else series[axis.present]
             usable = None if usable is None else usable[axis.present]
         is_plain = complete and members is None and series is None and axis.raw.size >= LONG
-        if is_plain and (usable is None or usable.all()) and _ascends(axis.raw):
-            return cls._as_it_is(axis)
+        if is_plain and (usable is None or usable.all()) and (axis.raw[1:] >= axis.raw[:-1]).all():
+            starts = np.array([0, axis.raw.size])
+            design = _design(axis, *axis.positions(None, axis.raw, starts), starts, starts)
+            return cls(axis, design, None, np.zeros(1, np.int64))
         keep = usable
         if members is not None:
             keep = members >= 0 if keep is None else keep & (members >= 0)
@@ -65,21 +68,10 @@ class Layout:
             rows, x = rows[regroup], x[regroup]
             codes = members[rows]
             runs = boundaries(owner, codes)
-        year = axis.clock.days_per_year if axis.clock else DAYS_PER_YEAR
-        grouped = members is not None
-        design = Design(x, runs, np.searchsorted(runs, starts), grouped, days_per_unit, year)
-        design = replace(design, sites=axis.sites, time_unit=axis.time_unit, member_codes=codes)
+        design = _design(axis, x, days_per_unit, runs, starts)
+        design = replace(design, grouped=members is not None, member_codes=codes)
         rows = rows if complete else np.flatnonzero(axis.present)[rows]
         return cls(axis, design, rows, observed, by, group)
-
-    @classmethod
-    def _as_it_is(cls, axis: Axis) -> Layout:
-        starts = np.array([0, axis.raw.size])
-        x, days_per_unit = axis.positions(None, axis.raw, starts)
-        year = axis.clock.days_per_year if axis.clock else DAYS_PER_YEAR
-        design = Design(x, starts, np.arange(2), False, days_per_unit, year, sites=axis.sites)
-        design = replace(design, time_unit=axis.time_unit)
-        return cls(axis, design, None, np.zeros(1, np.int64))
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached."""
@@ -163,8 +155,10 @@ def _places(ascending: Ints, wanted: Ints) -> Ints:
     return np.where(np.append(ascending, -2)[found] == wanted, found, -1)
 
 
-def _ascends(raw: np.ndarray) -> bool:
-    return not (raw[1:] < raw[:-1]).any()
+def _design(axis: Axis, x: Floats, days_per_unit: float | None, runs: Ints, starts: Ints) -> Design:
+    year = axis.clock.days_per_year if axis.clock else DAYS_PER_YEAR
+    design = Design(x, runs, np.searchsorted(runs, starts), False, days_per_unit, year)
+    return replace(design, sites=axis.sites, time_unit=axis.time_unit)
 
 
 def _gather_series(size: int, series: Ints | None, keep: Bools | None) -> tuple[Ints, Ints, Ints]:
@@ -196,3 +190,60 @@ def _sort_within(raw: np.ndarray, rows: Ints, starts: Ints) -> None:
     falls[starts[1:-1] - 1] = False
     if falls.any():
         ordering.sort_segments(raw.view(np.int64), rows, starts, raw.dtype.kind == "f")
+
+
+def with_calendar(layout: Layout, reach: Duration | None) -> Layout:
+    """The layout, with ``design.calendar`` if windows that reach this far from a row need it.
+
+    A month on an axis of days has no fixed length, and nor has a day on an axis of whole months.
+    """
+    design, clock = layout.design, layout.axis.clock
+    if reach is None or clock is None or clock.kind == "durations" or not design.n_series:
+        return layout
+    sparse = layout.months_apart
+    if not (reach.months or sparse.any()):
+        return layout
+    rows = layout.axis.numbers(layout.order)
+    ticks = layout.axis.raw[rows]
+    origin = np.repeat(np.minimum.reduceat(ticks, design.starts[:-1]), design.nobs)
+    time = (ticks - origin).view(np.uint64) / (clock.ticks_per_second * SECONDS_PER_DAY)
+    whole, part = divmod(reach.months, 1)
+    month = design.days_per_year / 12
+    shifts = np.zeros((2, time.size))
+    if whole:
+        shifts[:] = [_days_to(clock, sign * int(whole))[rows] for sign in (-1, 1)]
+    if reach.months:
+        # Whole months stay whole, whichever day of the month names them.
+        even = design.x * (design.days_per_unit or 1.0)
+        monthly = np.repeat(sparse & (design.total(even != time) > 0), design.nobs)
+        time[monthly], shifts[:, monthly] = even[monthly], [[-whole * month], [whole * month]]
+    calendar = np.stack([time, time + shifts[0] - part * month, time + shifts[1] + part * month], 1)
+    return replace(layout, design=replace(design, calendar=calendar))
+
+
+def _days_to(clock: Clock, months: int) -> Floats:
+    """From each time to the same day some months on, or to the end of a shorter month.
+
+    Beyond the months of the axis it is infinite, for no such date need exist.
+    """
+    times, numbers = clock.times, clock.months()
+    days = np.full(numbers.size, np.copysign(np.inf, months))
+    if abs(months) > np.ptp(numbers):
+        return days
+    inside = (numbers + months >= numbers.min()) & (numbers + months <= numbers.max())
+    times = times[inside]
+    if clock.is_cftime:
+        moved = np.array([_months_on(time, months) for time in times])
+    else:
+        moved = (times.tz_localize(None) + pd.DateOffset(months=months)).tz_localize(
+            times.tz, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward"
+        )
+    ticks = Clock(moved).ticks() - Clock(times).ticks()
+    days[inside] = ticks / (clock.ticks_per_second * SECONDS_PER_DAY)
+    return days
+
+
+def _months_on(time: Any, months: int) -> Any:
+    year, month = divmod(time.year * 12 + time.month - 1 + months, 12)
+    first = time.replace(year=year, month=month + 1, day=1)
+    return first.replace(day=min(time.day, first.daysinmonth))

@@ -24,10 +24,10 @@ _PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
 _PRODUCT = re.compile(r"[^\W\d]+(-?\d+)?( [^\W\d]+(-?\d+)?)*")
 
 
-def of_differences(units: str) -> str:
+def of_differences(units: Any) -> str:
     """Times in "days since 2000-01-01" differ by so many "day". xarray would decode "days"."""
-    dated = _SINCE.match(units)
-    return units if dated is None else _singular(dated[1])
+    dated = _SINCE.match(str(units))
+    return str(units) if dated is None else _singular(dated[1])
 
 
 def _singular(units: str) -> str:
@@ -38,7 +38,7 @@ def squared(units: str) -> str:
     """Square a UDUNITS product such as "m s-1"; bracket anything else."""
     if isinstance(units, QuantityUnits):
         return str(units.times(units))
-    units = of_differences(str(units))
+    units = of_differences(units)
     if units.strip().lower() in _DIMENSIONLESS | _UNKNOWN:
         return units
     factors = [_FACTOR.fullmatch(factor) for factor in units.split()]
@@ -68,7 +68,8 @@ def attributes(
         field.units, source.get("units")
     )
     if units is not None:
-        attrs["units"] = _units(field, units)
+        convert = {"y2": squared, "level": str}.get(field.units, of_differences)
+        attrs["units"] = convert(units)
         if field.units == "rate":
             attrs["units"] = _divided(attrs["units"].strip() or "1", *_step(per, x_units))
     if field.units == "level":
@@ -76,12 +77,6 @@ def attributes(
     if field.units in ("y", "y2", "rate") and _TEMPERATURE.search(str(units)):
         attrs["units_metadata"] = "temperature: difference"
     return attrs
-
-
-def _units(field: Field, units: Any) -> str:
-    if field.units == "y2":
-        return squared(units)
-    return str(units) if field.units == "level" else of_differences(str(units))
 
 
 def _step(per: float | Duration | None, x_units: str | None) -> tuple[float, str]:
@@ -109,7 +104,7 @@ def _divided(units: str, count: float, unit: str) -> str:
 
 def of_distances(units: Any) -> str | None:
     """The units of a length along an x that has these."""
-    return None if units is None else _singular(of_differences(str(units)))
+    return None if units is None else _singular(of_differences(units))
 
 
 def with_units(attrs: Mapping[Any, Any], units: str | None) -> Mapping[Any, Any]:

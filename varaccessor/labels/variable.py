@@ -26,10 +26,10 @@ from varaccessor.labels.axis import Axis, as_index
 from varaccessor.labels.clock import read_clock
 from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.layout import Layout
-from varaccessor.labels.missing import Missing
 from varaccessor.labels.naming import RowLabels, SeriesNames, x_labels
 from varaccessor.labels.points import OutputPoints, own_targets, tables_of
 from varaccessor.labels.request import Request
+from varaccessor.labels.values import Missing
 
 COUNTER_NAMES = (None, "index", "Unnamed: 0", "")
 """Those of an x that only counts the rows."""

@@ -15,23 +15,21 @@ from varaccessor.checks import no_labels, undecoded
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
 from varaccessor.labels import values
-from varaccessor.labels.axis import Axis, as_index
+from varaccessor.labels.axis import Axis, Coordinate, as_index, field_axis
 from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.keys import Key, combine
-from varaccessor.labels.layout import Layout
+from varaccessor.labels.layout import Layout, with_calendar
 from varaccessor.labels.matching import seen
 from varaccessor.labels.metadata import column_units, with_units
-from varaccessor.labels.missing import Missing
 from varaccessor.labels.naming import SeriesNames
 from varaccessor.labels.pandas.covariates import COLUMN, MEMBER, ROW, VARIABLE, PandasAligner
 from varaccessor.labels.pandas.names import WHOLE_AXIS, Names, level_values
 from varaccessor.labels.pandas.writer import FrameOutline, PandasWriter
 from varaccessor.labels.quantities import check_new_readings
 from varaccessor.labels.request import Request
-from varaccessor.labels.sites import Coordinate, field_axis
 from varaccessor.labels.source import Extent, Named, Source, check_kind
+from varaccessor.labels.values import Missing
 from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable
-from varaccessor.labels.windows import with_calendar
 
 
 @dataclass(frozen=True, eq=False)

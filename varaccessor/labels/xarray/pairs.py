@@ -18,10 +18,10 @@ from varaccessor.labels.axis import Axis, as_index, check_matrix
 from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.keys import is_name
 from varaccessor.labels.matching import Join, check_sizes, disjoint, match
-from varaccessor.labels.missing import Missing
 from varaccessor.labels.pairing import PAIR, Joins
 from varaccessor.labels.quantities import check_same_units, stated_units
 from varaccessor.labels.request import Request
+from varaccessor.labels.values import Missing
 from varaccessor.labels.xarray.core import Core, narrow
 from varaccessor.labels.xarray.covariates import XarrayAligner
 from varaccessor.labels.xarray.keys import Labelled, dim_labels, labels_of

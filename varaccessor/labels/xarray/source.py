@@ -17,16 +17,15 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
 from varaccessor.labels import values
 from varaccessor.labels.keys import is_name
+from varaccessor.labels.layout import with_calendar
 from varaccessor.labels.matching import is_same, seen
-from varaccessor.labels.missing import Missing
 from varaccessor.labels.naming import SeriesNames, label_text
 from varaccessor.labels.quantities import check_new_readings, check_same_units, stated_units
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Extent, Named, Source, check_kind
+from varaccessor.labels.values import Missing
 from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable
-from varaccessor.labels.windows import with_calendar
-from varaccessor.labels.xarray.axis import bounds
-from varaccessor.labels.xarray.core import Core, narrow
+from varaccessor.labels.xarray.core import Core, bounds, narrow
 from varaccessor.labels.xarray.covariates import XarrayAligner
 from varaccessor.labels.xarray.keys import Labelled, dim_labels, labels_of
 from varaccessor.labels.xarray.tree import Node
