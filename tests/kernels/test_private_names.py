@@ -16,7 +16,7 @@ import sys, numba
 numba.njit(lambda: 1)()  # numba loads its own parts first
 {renaming}
 import numpy as np
-from varaccessor.kernels.magnitude import largest_magnitudes
+from varaccessor.kernels.selection import largest_magnitudes
 
 largest = np.zeros(1)
 largest_magnitudes(np.array([[1.0], [-3.0]]).view(np.int64), largest.view(np.int64))

@@ -12,7 +12,7 @@ from varaccessor._typing import Floats, Ints
 from varaccessor.kernels.jit import inline, kernel
 
 WIDTH = 5
-"""A cubic spline's four weights, and one more once a row has lost a share of the one before."""
+"""A cubic spline's four weights, and one more since whitening mixes in the row before."""
 _MOST_STEPS = 500
 _GOLDEN = (3 - 5**0.5) / 2
 _RESOLUTION = 2.2e-16**0.5
@@ -37,7 +37,7 @@ def solve(problem: Problem, correlation: float, coefficients: Floats) -> tuple[f
             for k in range(WIDTH - j):
                 band[starts[i] + np.uint64(j), k] += white[i, j] * white[i, j + k]
     rank, log_pivots = _cholesky(band, ridge)
-    # A second step takes out the ridge's bias, and what that step explains.
+    # One step of iterative refinement takes the ridge's bias out of the solution and its error.
     coefficients[:], error = 0.0, 0.0
     for _ in range(2):
         error, step[:] = 0.0, 0.0
@@ -65,7 +65,7 @@ def _whiten(
     starts: np.ndarray,
     white: Floats,
 ) -> float:
-    """Take from each row its share of the one before, and restore its unit variance.
+    """Each row becomes (row − ρᵈ·previous row) / √(1 − ρ²ᵈ), where d is their distance.
 
     A row of ``white`` gets the weights from column ``starts[row]`` on, and then y. Returns the log
     determinant of the rows' correlation matrix.
@@ -91,7 +91,7 @@ def _whiten(
 
 @inline
 def _cholesky(band: Floats, ridge: float) -> tuple[int, float]:
-    """In place. Gives the directions that the data determine, and their log determinant."""
+    """In place. Gives the rank, and the log determinant over the pivots that count in it."""
     diagonal, rank, log_pivots = band[:, 0].copy(), 0, 0.0
     for j in range(len(band)):
         pivot = max(band[j, 0], 0.0) + ridge * diagonal[j] if diagonal[j] > 0 else 1.0

@@ -5,7 +5,7 @@ import numpy as np
 from varaccessor._typing import Floats, Ints
 from varaccessor.kernels.jit import inline, kernel
 
-# A term of the surface whose own part is this small is decided by the others.
+# A term whose norm is this small after Gram–Schmidt depends on the earlier ones.
 _DEPENDENT = 1e-7
 
 
@@ -102,8 +102,8 @@ def fit_surfaces(
 ) -> None:
     """Fit a quadratic to each point's neighbours, in the axes of the point's own frame.
 
-    Writes the weights that give its value at the point, how many of its terms the neighbours
-    decide, and for each column of ``y`` their sum of squares about it.
+    Writes the weights that give its value at the point, the rank of the fit,
+    and for each column of ``y`` their sum of squares about it.
     """
     axes, size = frames.shape[1], neighbours.shape[1]
     # The last entry of each term is its value at the point itself, which takes no part in the fit.

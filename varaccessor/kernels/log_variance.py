@@ -1,7 +1,7 @@
 """Log variance as a smoothing spline through nodes, by gamma regression; and draws around it.
 
-``gaps[i]`` is the distance from node i - 1 to node i. A negative one is a jump, whose variance is
-its size. Each series has several candidates for its roughness, which step together.
+``gaps[i]`` is the distance from node i - 1 to node i. A negative one is a jump, of prior variance
+−gap. Each series has several candidates for its roughness, which step together.
 """
 
 import numpy as np
@@ -63,7 +63,7 @@ def modes(
                     # From far below, Newton's method would climb by only one a step.
                     excess = min(log_means[i] - curves[i, k], 15.0)
                     gradient = np.expm1(excess) if weights[i] > 0 and not is_last else 0.0
-                    # From above it overshoots; there the secant to the data takes its place.
+                    # From above it overshoots, so there the gradient's secant is the curvature.
                     curvature = gradient / excess if gradient < 0 else gradient + 1.0
                     saved[6, k] = log_means[i] - excess + gradient / curvature
                     saved[7, k] = weights[i] * curvature
@@ -95,7 +95,7 @@ def modes(
 
 @step
 def _combine(left: State, right: State) -> tuple[float, float]:
-    """The level's mean and variance, from filters that face each other."""
+    """The level's mean and variance, from a forward and a backward filter."""
     a, b, c, det, level, slope = left
     a2, b2, c2, det2, level2, slope2 = right
     share, share2 = det + a * c2 + b * b2, det2 + a2 * c + b * b2

@@ -106,7 +106,7 @@ def _insertion_sort(keys: Ints, rows: Ints) -> None:
 
 @kernel
 def elapsed(ticks: Ints, starts: Ints, unit: float, x: Floats) -> None:
-    """The units from the first of each sorted series' ticks."""
+    """(ticks − the first tick of their sorted series) / unit."""
     for s in range(starts.size - 1):
         origin = ticks[starts[s]]
         for i in range(starts[s], starts[s + 1]):
@@ -129,7 +129,7 @@ def spaced_apart(x: Floats, starts: Ints, least: float, apart: Bools) -> None:
 def count_months(
     stamps: Ints, months: Ints, phases: Ints, starts: Ints, monthly: Bools, x: Floats
 ) -> None:
-    """A series stays ``monthly`` if its stamps share a bit of phase; then x counts its months."""
+    """A series stays ``monthly`` if some bit is set in all its ``phases``; x then counts months."""
     for s in range(starts.size - 1):
         shared = -1 if monthly[s] else 0
         for i in range(starts[s], starts[s + 1]):

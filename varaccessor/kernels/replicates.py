@@ -52,7 +52,7 @@ def member_deviations(
             first, share = flat[order[start] * pitch + column :], 1 / max(stop - start, 1)
             for c in range(width):
                 mean[c] = first[c]
-            # Two rows a pass. The first stands in for a missing one, and adds nothing.
+            # Two rows a pass. An odd row out is paired with the first, whose deviation is 0.
             for place in range(start + 1, stop, 2):
                 one = flat[order[place] * pitch + column :]
                 other = flat[order[place + 1 if place + 1 < stop else start] * pitch + column :]
@@ -104,9 +104,9 @@ def block_lag_squares(
 def _add_blocks(
     flat: Floats, rows: Ints, m: int, tau: Floats, means: Floats, state: Floats
 ) -> None:
-    """``means`` is a ring of those of the blocks that end before each of the latest rows.
+    """``means`` is a ring buffer: for each recent row, the mean of the m rows before it.
 
-    The block's sums are taken about a centre that moves on with every x, where they start afresh.
+    A block's running sums restart at each x, about that x's first value, so no trend costs digits.
     """
     width, n, slot = min(means.shape[1], _COLUMNS), rows.size // m, 0
     cumulative = np.cumsum(tau)
@@ -157,3 +157,36 @@ def _block(tau: Floats, r: int, row: int, m: int, slot: int) -> tuple[float, int
     if r >= tau.size or row <= r * m:
         return 0.0, slot
     return tau[r] * min(row - r * m, m), slot - r * m
+
+
+@kernel
+def matched_products(
+    x: Floats, values: Floats, runs: Ints, first: Ints, second: Ints, counts: Floats, sums: Floats
+) -> None:
+    """For each pair of runs, match the inner rows that are nearest to each other in x.
+
+    Count the matches. Sum their products, each side's squares, the products of one side with the
+    other's row before, and the squared products.
+    """
+    for pair in range(first.size):
+        i, last_i = runs[first[pair]] + 1, runs[first[pair] + 1] - 2
+        j, last_j = runs[second[pair]] + 1, runs[second[pair] + 1] - 2
+        products, left, right = sums[0, pair], sums[1, pair], sums[2, pair]
+        lagged, squared = sums[3, pair], sums[4, pair]
+        while i <= last_i and j <= last_j:
+            distance = abs(x[i] - x[j])
+            if abs(x[i + 1] - x[j]) < distance:
+                i += 1
+            elif abs(x[j + 1] - x[i]) < distance:
+                j += 1
+            else:
+                a, b, before_a, before_b = values[i], values[j], values[i - 1], values[j - 1]
+                for c in range(a.size):
+                    products[c] += a[c] * b[c]
+                    left[c] += a[c] * a[c]
+                    right[c] += b[c] * b[c]
+                for c in range(a.size):
+                    lagged[c] += (a[c] * before_b[c] + before_a[c] * b[c]) / 2
+                    squared[c] += (a[c] * b[c]) ** 2
+                counts[pair] += 1
+                i, j = i + 1, j + 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varaccessor._typing import Floats
+from varaccessor._typing import Floats, Ints
 from varaccessor.kernels.jit import kernel
 
 
@@ -47,3 +47,14 @@ def ranked_size(sizes: Floats, rank: int) -> float:
         else:
             low, high = (low, below) if count > rank else (above, high)
     return np.int64(low).view(np.float64)
+
+
+@kernel
+def largest_magnitudes(bits: Ints, largest: Ints) -> None:
+    """Each column's largest absolute value, from and into the bits of floats.
+
+    Without their sign, floats sort as their bits do, and a maximum of integers vectorises.
+    """
+    for i in range(bits.shape[0]):
+        for c in range(bits.shape[1]):
+            largest[c] = max(largest[c], bits[i, c] & (2**63 - 1))

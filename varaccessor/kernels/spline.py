@@ -17,7 +17,7 @@ from varaccessor.kernels.jit import kernel
 State = tuple[float, float, float, float, float, float]
 """a, b, c, the determinant, the level and the slope."""
 
-# A run starts from next to no knowledge, yet enough that nothing is divided by zero.
+# A nearly diffuse prior: its precision is just enough that nothing is divided by zero.
 _VAGUE = 1e-16
 START: State = (_VAGUE, 0.0, _VAGUE, _VAGUE**2, 0.0, 0.0)
 
@@ -56,7 +56,7 @@ def advance(state: State, gap: float, roughness: float) -> State:
 
 @kernel
 def observe(state: State, value: float, weight: float) -> tuple[State, float]:
-    """The state given one more value, and the share of the prediction error left in its level."""
+    """The state given one more value, and 1 − the Kalman gain of its level."""
     a, b, c, det, level, slope = state
     det_after = det + weight * c
     inverse, error = _reciprocal(det_after), value - level

@@ -39,7 +39,7 @@ COLUMN_SIZE = _SCALED + _BUFFERED * LANES
 _PRODUCT = SIZE
 SCRATCH = SIZE + LANES
 
-# In steps. Across a longer gap a trend knows nothing of the other side, and only digits are lost.
+# In steps. The trend is all but independent across it, and a longer gap would only cost digits.
 LONGEST_GAP = 1e5
 
 
@@ -77,7 +77,7 @@ def set_transition(s: Floats, gap: float) -> None:
 
 @step
 def advance(s: Floats, gap: float, is_started: bool) -> float:
-    """The covariance one gap further on. Returns the gap as the trend sees it."""
+    """The covariance one gap further on. Returns the trend's gap, at most LONGEST_GAP."""
     set_transition(s, gap)
     h = min(gap, LONGEST_GAP) if s[ROUGHNESS] > 0 else gap
     if not is_started:
@@ -279,7 +279,7 @@ def correlation_sums(
         for run in range(jobs[job, 0], jobs[job, 1]):
             start(s, models[job], 1.0)
             for i in range(runs[run] + 1, runs[run + 1]):
-                # The covariance of the noise's state with the earlier rows moves as its state does.
+                # These slots sum the state's covariances with earlier rows; ``advance`` moves them.
                 for k in range(LANES):
                     share, skew = s[SHARE + k], s[SKEW + k]
                     s[M12 + k] += share

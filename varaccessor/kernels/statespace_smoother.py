@@ -1,4 +1,4 @@
-"""The backward pass of the filter in ``statespace``: what all the rows say about each one.
+"""The backward pass of the filter in ``statespace``: each row's state given all the rows.
 
 This is de Jong's (1989) smoother. Its vector r and matrix N also give the evidence for an outlier
 and for a step at every row (de Jong and Penzer 1998). Each lane smooths its own combination of the
@@ -239,7 +239,7 @@ def _read(s: Floats, w: float, h: float, is_early: bool, has_later: bool) -> Non
 
 @step
 def _absorb(s: Floats, w: float, tilt: float, multiples: Floats) -> None:
-    """Take the row's own evidence into r and N."""
+    """Update r and N with the row's own one-step error."""
     for k in range(LANES):
         k0, k1, k2, k3, precision = s[K0 + k], s[K1 + k], s[K2 + k], s[K3 + k], s[PRECISION + k]
         u0 = s[_N00 + k] * k0 + s[_N01 + k] * k1 + s[_N02 + k] * k2 + s[_N03 + k] * k3
@@ -310,5 +310,5 @@ def _reduce(s: Floats, wanted: Ints, mixture: Floats, out: Floats, row: int) -> 
 
 @step
 def _product(one: float, mean: float, other: float, other_mean: float) -> float:
-    """Apart, so that the differences are never reordered."""
+    """A separate step, so that the differences are never reordered."""
     return (one - mean) * (other - other_mean)

@@ -107,7 +107,7 @@ def line_squares_of_one(x: Floats, y: Floats, runs: Ints, sums: Floats) -> None:
 
 @kernel
 def line_form(before: Floats, after: Floats, starts: Ints, diagonal: Floats, off: Floats) -> None:
-    """For the sum of squared residuals: its diagonal, and tr(D²) less that and the count."""
+    """For Σ residual² = y'Dy: the diagonal of D, and tr(D²) − Σ Dᵢᵢ² − the residuals' count."""
     for s in range(starts.size - 1):
         last = starts[s + 1] - 1
         for i in range(starts[s], last + 1):

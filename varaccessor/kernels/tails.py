@@ -65,7 +65,7 @@ def trimmed_squares(
             column = turned[c % _CACHE_LINE, : used.size] if width > 1 else y.ravel()[rows]
             _residual_sizes(column, before[rows], after[rows], size)
             repeats = _count_repeats(column, used)
-            # Rounded values step by one unit however small the noise, which is no outlier.
+            # Rounded values step by a unit however small the noise, so such a step is kept.
             floor = 1.7 * _least_change(column, used) if 10 * repeats > used.size else 0.0
             estimate, kept = (ranked_size(size, median_rank) / 0.6745) ** 2, -1
             for _ in range(_MAX_ROUNDS):

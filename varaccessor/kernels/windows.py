@@ -28,7 +28,7 @@ _PITCH = MAX_COLUMNS + 136
 def _restart(x: Floats, lo: Row, i: Row, stop: Row, limit: float) -> tuple[Row, float]:
     """For sums that restart at row i: the row to serve as their origin, and the last x they serve.
 
-    Small windows, whose sums are short, last more reaches. The origin lies midway.
+    They last 2 to 6 reaches, the longer if a window has few rows. The origin lies midway.
     """
     lifetime = min(max(96 / (i - lo + 1), 2.0), 6.0)
     middle, halfway = i, min(x[i] + (lifetime - 1) / 2 * limit, (x[lo] + x[stop - 1]) / 2)

@@ -9,7 +9,7 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.checks.float_range import note_out_of_range
 from varaccessor.engine.design import cached
 from varaccessor.engine.task import Batch, Field, Results
-from varaccessor.kernels.magnitude import largest_magnitudes
+from varaccessor.kernels.selection import largest_magnitudes
 
 # Within 2 to the ± this, even the fourth powers of rounding errors are in range.
 _SAFE_EXPONENT = 180

@@ -6,7 +6,7 @@ from varaccessor._lazy import special
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import Design, cached, offsets
 from varaccessor.engine.task import Batch
-from varaccessor.kernels.members import matched_products
+from varaccessor.kernels.replicates import matched_products
 from varaccessor.stats.scalar.difference_sequence import applications
 from varaccessor.stats.scalar.gsj import line_residuals
 from varaccessor.stats.scalar.residual_moments import heteroscedasticity

@@ -9,7 +9,7 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design, cached
 from varaccessor.engine.task import Batch
 from varaccessor.kernels import windows
-from varaccessor.kernels.grid_lags import LAGS, lag_squares
+from varaccessor.kernels.lags import LAGS, grid_lag_squares
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.stats.estimator import QuadraticForm
 from varaccessor.stats.tuning import scalar as tuning
@@ -76,7 +76,7 @@ def intercepts(batch: Batch, bandwidths: Floats) -> Floats:
         return np.array([intercept(batch, reach_of(design, b)) for b in bandwidths])
     weights, solvable = _lag_weights(design, bandwidths)
     sums = np.zeros((len(weights), weights.shape[2], width))
-    lag_squares(batch.y, design.runs, sums)
+    grid_lag_squares(batch.y, design.runs, sums)
     values = design.pool(np.einsum("rkl,rlc->rkc", weights, sums))
     return np.where(solvable[..., None], values, np.nan).swapaxes(0, 1)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from varaccessor.engine.sample import Points
 from varaccessor.engine.task import Results
-from varaccessor.stats.inference.estimate import METHOD
+from varaccessor.stats.inference.tasks import METHOD
 from varaccessor.stats.model.readers.limits import Student
 from varaccessor.stats.model.state import State
 
