@@ -83,7 +83,7 @@ class ModelArguments:
 
     def model(self) -> Model:
         """Without the covariates, whose columns depend on the data."""
-        breaks = tuple(f"step at {_plain(label)}" for label in self.break_labels)
+        breaks = tuple(f"step at {plain_text(label)}" for label in self.break_labels)
         if repeated := [name for name in breaks if breaks.count(name) > 1]:
             raise ValueError(f"breaks= has the {repeated[0]} twice. Give each label once.")
         return Model(
@@ -134,8 +134,9 @@ def as_attribute(*parts: Any) -> Any:
     ):
         return first
     if isinstance(first, slice):
-        return " to ".join("…" if end is None else _plain(end) for end in (first.start, first.stop))
-    return ", ".join(map(_plain, parts))
+        ends = first.start, first.stop
+        return " to ".join("…" if end is None else plain_text(end) for end in ends)
+    return ", ".join(map(plain_text, parts))
 
 
 def read_length(value: Any, name: str) -> Any:
@@ -158,7 +159,7 @@ def _lengths(given: Any, name: str) -> tuple[Any, ...]:
     return tuple(read_length(one, name) for one in _listed(given))
 
 
-def _plain(label: Any) -> str:
+def plain_text(label: Any) -> str:
     if isinstance(label, float | np.floating):
         return str(label).removesuffix(".0")
     label = pd.Timestamp(label) if isinstance(label, np.datetime64) else label

@@ -120,8 +120,8 @@ def estimate(
     return reml_estimate(call, level)
 
 
-def reml_estimate(call: Call, level: float) -> Question:
-    fields = RECORD + _SERIAL * call.model.is_correlated
+def reml_estimate(call: Call, level: float, *further: Field) -> Question:
+    fields = RECORD + _SERIAL * call.model.is_correlated + further
     task = tasks.reading(call, partial(reml.record, options.level(level)), fields)
     return Question(task, {"confidence_level": level})
 
@@ -274,6 +274,13 @@ def coefficients(call: Call, level: float) -> Question:
     fields, index = _with_error(Field("estimate", "coefficient")), ("term", terms)
     task = tasks.reading(call, read, fields, along="index", index=index, spare=len(sought))
     return Question(task, {"confidence_level": level})
+
+
+def step_locations(call: Call) -> Question:
+    """Of the steps that ``breaks="auto"`` found, in the order of their coefficients."""
+    fields, index = (Field("location", "location of a step", "label"),), tuple(range(MOST_BREAKS))
+    read = tasks.step_locations
+    return Question(tasks.reading(call, read, fields, along="index", index=("change", index)))
 
 
 def predict(call: Call, level: float) -> Question:

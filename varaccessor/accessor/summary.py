@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
 
 import numpy as np
+import pandas as pd
 
 from varaccessor._typing import Floats
 from varaccessor.accessor import questions
+from varaccessor.accessor.arguments import plain_text
+from varaccessor.engine.task import Field
 from varaccessor.labels.source import Source
 from varaccessor.stats.call import Call
 
 _LEVEL = 0.95
 _MOST_TERMS, _MOST_NAMES, _LONGEST = 10, 3, 60
+_NROWS = Field("nrows", "rows that were offered to the fit")
 _LAZY = "not computed yet: call .compute(), or .persist() to keep the fits with the scheduler"
 
+Parts = Sequence[tuple[Call, Source]]
 Rows = list[Sequence[str]]
 
 
@@ -28,7 +34,7 @@ class Summary:
     """The coefficients, under a header; empty if there are none."""
 
     @classmethod
-    def of(cls, parts: Sequence[tuple[Call, Source]]) -> Summary:
+    def of(cls, parts: Parts) -> Summary:
         if not parts:
             return cls("Fit of no series", [], [])
         sources, call = [source for _, source in parts], parts[0][0]
@@ -38,13 +44,12 @@ class Summary:
         facts: Rows = [("Model", ", ".join(f"{name}={_short(value)!r}" for name, value in about))]
         if any(source.is_lazy for source in sources):
             return cls(title, [*facts, ("Lazy", _LAZY)], [])
-        record = _glance(questions.reml_estimate, parts)
+        record = _glance(parts, lambda call: questions.reml_estimate(call, _LEVEL, _NROWS))
         fitted = ~np.isnan(record["variance"])
         if not fitted.any():
             return cls(title, [*facts, ("Noise", "no series could be fitted")], [])
         record = {name: values[fitted] for name, values in record.items()}
-        values = sum(source.extent.values for source in sources)
-        facts += [("Noise", _noise(record)), ("Dropped", _dropped(record, values, count))]
+        facts += [("Noise", _noise(record)), ("Dropped", _dropped(record, parts, count))]
         is_alike = all(other.model == call.model for other, _ in parts)
         has_terms = is_alike and (call.model.covariates or call.model.breaks)
         return cls(title, facts, _coefficients(parts, count) if has_terms else [])
@@ -88,17 +93,14 @@ def _short(value: object) -> object:
 
 def _subject(sources: Sequence[Source], count: int) -> str:
     every = dict.fromkeys(name for one in sources for name in one.extent.names)
-    names = [repr(name) for name in every if name is not None]
-    named = ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")
+    named = _first_few([repr(name) for name in every if name is not None])
     subject = named if count == 1 and named else f"{count:,} series" + (named and f" ({named})")
     x = sources[0].extent.x
     return subject if x is None else f"{subject} along {x!r}"
 
 
-def _glance(
-    entry: questions.Entry[[float]], parts: Sequence[tuple[Call, Source]]
-) -> dict[str, Floats]:
-    each = [source.glance(entry(call, _LEVEL).task) for call, source in parts]
+def _glance(parts: Parts, ask: Callable[[Call], questions.Question]) -> dict[str, Floats]:
+    each = [source.glance(ask(call).task) for call, source in parts]
     return {field: np.concatenate([one[field] for one in each], axis=-1) for field in each[0]}
 
 
@@ -115,23 +117,30 @@ def _noise(record: dict[str, Floats]) -> str:
     return text
 
 
-def _dropped(record: dict[str, Floats], values: int, count: int) -> str:
-    used = int(record["nobs"].sum())
-    outliers = int(np.nansum(record.get("noutliers", 0)))
-    failed = count - record["nobs"].size
-    parts = [
-        f"{values - used - outliers:,} missing" * (values > used + outliers),
+def _dropped(record: dict[str, Floats], parts: Parts, count: int) -> str:
+    """Every value that is not in a fit, by its cause. ``record`` is of the fitted series."""
+    values = sum(source.extent.values for _, source in parts)
+    blocks = [block for _, source in parts for block in source.fitted_blocks]
+    present, repeated = sum(one.present for one in blocks), sum(one.repeated for one in blocks)
+    offered, used = int(record["nrows"].sum()), int(record["nobs"].sum())
+    outliers, failed = int(np.nansum(record.get("noutliers", 0))), count - record["nobs"].size
+    unused, unfitted = offered - used - outliers, present - repeated - offered
+    has_own_trends = questions.trends.trend_of(parts[0][0].model).is_per_member
+    causes = [
+        f"{values - present:,} missing" * (values > present),
+        f"{repeated:,} repeated" * (repeated > 0),
         f"{outliers:,} outlier{'s' * (outliers != 1)}" * ("noutliers" in record),
-        f"{failed:,} series without a fit" * (failed > 0),
+        f"{unused:,} {'in short members' if has_own_trends else 'alone at their x'}" * (unused > 0),
+        f"{unfitted:,} in " * (unfitted > 0) + f"{failed:,} series without a fit" * (failed > 0),
     ]
-    return f"{', '.join(filter(None, parts)) or 'nothing'}; {used:,} values were used"
+    return f"{', '.join(filter(None, causes)) or 'nothing'}; {used:,} values were used"
 
 
-def _coefficients(parts: Sequence[tuple[Call, Source]], count: int) -> Rows:
-    call = parts[0][0]
-    found, task = _glance(questions.coefficients, parts), questions.coefficients(call, _LEVEL).task
-    terms = task.index[1]
-    given = len(terms) - task.spare
+def _coefficients(parts: Parts, count: int) -> Rows:
+    found = _glance(parts, lambda call: questions.coefficients(call, _LEVEL))
+    task = questions.coefficients(parts[0][0], _LEVEL).task
+    given = len(task.index[1]) - task.spare
+    terms = [*task.index[1][:given], *(_found_steps(parts) if task.spare else ())]
     known = ~np.isnan(found["estimate"])
     shown = [term for term in range(len(terms)) if term < given or known[term].any()]
     is_one = count == 1
@@ -152,6 +161,20 @@ def _coefficients(parts: Sequence[tuple[Call, Source]], count: int) -> Rows:
     if len(shown) > _MOST_TERMS:
         rows.append([f"… {len(shown) - _MOST_TERMS} more", *[""] * len(header)])
     return rows if shown else []
+
+
+def _found_steps(parts: Parts) -> list[str]:
+    """Each by its x. Where the series differ in that, by the commonest few."""
+    each = [source.glance(questions.step_locations(call).task) for call, source in parts]
+    names = []
+    for step in zip(*(found["location"] for found in each), strict=True):
+        counts = Counter(label for labels in step for label in labels[~pd.isna(labels)])
+        names.append("step at " + _first_few([plain_text(x) for x, _ in counts.most_common()]))
+    return names
+
+
+def _first_few(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")
 
 
 def _median(values: Floats) -> float:

@@ -90,7 +90,7 @@ class Plots:
         ['σ²(x)', '95% calibrated band', 'constant variance']
         """
         with importing:
-            from varaccessor.plotting.band import BandPlot
+            from varaccessor.plotting.curves import BandPlot
 
         refuse_mistyped(options, Plots.band, Curves.variance_band)
         options |= ModelArguments(locals()).chosen()
@@ -142,7 +142,7 @@ class Plots:
         ['data', 'trend', '95% band']
         """
         with importing:
-            from varaccessor.plotting.trend import TrendPlot
+            from varaccessor.plotting.curves import TrendPlot
 
         refuse_mistyped(options, Plots.trend, Trend.trend_band)
         options |= ModelArguments(locals()).chosen()

@@ -19,6 +19,7 @@ import xarray as xr
 from varaccessor._typing import Ints
 from varaccessor.checks.too_few_points import EMPTY
 from varaccessor.engine.report import Report
+from varaccessor.engine.run import FittedBlock
 from varaccessor.engine.task import Field, Task
 from varaccessor.labels.covariates import Aligner
 from varaccessor.labels.points import OutputPoints
@@ -154,6 +155,11 @@ class Source(ABC):
             for f in task.fields
             if not f.labels
         }
+
+    @property
+    def fitted_blocks(self) -> list[FittedBlock]:
+        """Of fits in memory: one for each variable."""
+        return [variable.data for variable in self.variables]
 
     @property
     def is_lazy(self) -> bool:

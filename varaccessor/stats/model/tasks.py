@@ -26,6 +26,7 @@ from varaccessor.stats.model.preconditions import LEAST_DOF, leaves_residuals, p
 from varaccessor.stats.model.readers import pairs, trend
 from varaccessor.stats.model.readers.components import counted_rows
 from varaccessor.stats.model.segments import Segments, extents
+from varaccessor.stats.model.specification import MOST_BREAKS
 from varaccessor.stats.model.state import State
 from varaccessor.stats.model.trends import trend_of
 from varaccessor.stats.outputs import NOUTLIERS, TREND_DOF
@@ -83,7 +84,8 @@ def as_found(found: Results, points: Points, report: Report) -> Results:
 def _read(read: Reader, task: Task, fitted: Fitted, points: Points, report: Report) -> Results:
     state, failed = fitted
     found: dict[str, Any] = dict(read(state, points))
-    found |= {"nobs": state.design.nobs, "noutliers": state.noutliers}
+    offered = state.whole.design.nobs
+    found |= {"nobs": state.design.nobs, "noutliers": state.noutliers, "nrows": offered}
     if TREND_DOF in task.choices:
         is_pooled = isinstance(read, trend.TrendBand) and state.population is not None
         mean = state.population.pooled if is_pooled and state.population else state.mean
@@ -107,6 +109,11 @@ def change_points(
     steps = getattr(find_breaks(state.unweighted, most, min_probability, level), kind)
     found = {name: part.T for name, part in steps._asdict().items()}
     return found | {"probability": expit(found["log_odds"])}
+
+
+def step_locations(state: State, _: Points) -> Results:
+    padding = (0, MOST_BREAKS - state.steps.shape[1]), (0, 0)
+    return {"location": np.pad(state.steps.T, padding, constant_values=np.nan)}
 
 
 # The members of a group
