@@ -80,7 +80,7 @@ def _width(task: Task, design: Design) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Batches:
-    """Those of a cube for a task, without the series that the task cannot answer."""
+    """A cube as the batches that a task takes, without the series that it cannot answer."""
 
     task: Task
     design: Design
@@ -113,6 +113,7 @@ class Batches:
                 del finite, batch  # so that the next batch can have their memory
 
         run_jobs(work, list(cut(self.task, self.design, cells)), self.options)
+        vars(self._scratch).clear()
         tell_of_repeats(self.report, [one[:3] for one in self.repeats])
 
     def block(self, index: BatchIndex, y: Floats) -> SeriesBlock:

@@ -17,7 +17,7 @@ class Regressors:
     """What is known of some places beside their x. The cells of a cube share the tables."""
 
     entries: Ints | slice
-    """Each place's row in the tables."""
+    """Each place's row in the tables. A slice need not start at 0."""
     covariates: Floats
     """A column for each of the model's covariates."""
     dates: Floats | None = None
@@ -48,7 +48,7 @@ class Points:
     known: Regressors | None = None
     """For predictions, and for curves of a model with a period. A missing covariate is NaN."""
     runs: Ints | None = None
-    """For predictions of a group: each point's run in the sample's design."""
+    """For predictions of a group: each point's run in the block's design."""
     baseline: Floats | None = None
     """The first and the last x of a baseline, by series. An open end is infinite."""
 
@@ -57,13 +57,13 @@ class Points:
 class FitAndRead:
     """A statistic in two steps, so that the first can be kept. It serves as a ``Task.model``.
 
-    Each report is a view of the sample's series, with one column. With S series, N rows, T points
+    Each report is a view of the block's series, with one column. With S series, N rows, T points
     and L labels, a result broadcasts to (S,) along "series", (N,) along "rows", (T,) along "x" and
     (L, S) along "index". A choice broadcasts to (S,).
     """
 
     fit: Callable[[SeriesBlock, Report], Any]
-    """Gives the state: plain arrays, which hold the sample too. It may fail single series."""
+    """Gives the state: plain arrays, which hold the block too. It may fail single series."""
     read: Callable[[Any, Points, Report], Results]
     beyond: bool = False
     """Whether points outside a series' range have an answer. If not, they are never passed."""
