@@ -215,6 +215,7 @@ def test_an_x_in_other_units_is_refused(units, other, alike):
         lambda new: fit.score(new),
         lambda new: y.diffvar.variance_function(at=new["t"]),
         lambda new: y.diffvar.detrend(covariates=new),
+        lambda new: y.diffvar.detrend(breaks=new["t"][20:21]),
         lambda new: y.diffvar.corr(other=new),
         lambda new: y.diffvar.corr(other=new, **LINE),
     ):

@@ -20,6 +20,7 @@ from varaccessor.labels.covariate_forms import MOST_COLUMNS
 from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.naming import label_text
+from varaccessor.labels.quantities import stated_units
 from varaccessor.labels.request import Request
 from varaccessor.stats.call import MODEL_ARGUMENTS, TERMS, Call
 from varaccessor.stats.model.specification import Model
@@ -49,9 +50,13 @@ def read_call(
     terms = {key: given[key] for key in ("covariates", "breaks") if getattr(model, key)}
     model = replace(model, given=Call.of(name, model, **terms).arguments)
     call = Call.of(name, model, request.dim, **{key: given.get(key) for key in _REPEATED})
-    breaks, attrs = arguments.break_labels, arguments.attrs(found)
     return call, replace(
-        request, covariates=found, breaks=breaks, has_cycles=model.has_cycles, attrs=attrs
+        request,
+        covariates=found,
+        breaks=arguments.break_labels,
+        break_units=stated_units(given["breaks"]),
+        has_cycles=model.has_cycles,
+        attrs=arguments.attrs(found),
     )
 
 

@@ -25,7 +25,7 @@ from varaccessor.engine.report import Report
 from varaccessor.labels.matching import seen
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Source, check_kind, reporting
-from varaccessor.labels.xarray.tree import about_node, assemble, nodes, without_data
+from varaccessor.labels.xarray.tree import about_node, assemble, nodes
 from varaccessor.stats.call import Call
 
 # The types of the results, which diffvar(obj) fills in. A curve has the type of rows.
@@ -58,7 +58,7 @@ class Fit(Generic[Record, Rows, Table]):
 
     @classmethod
     def _of_tree(cls, tree: xr.DataTree, fits: Mapping[str, Fit]) -> Fit:
-        return cls({path: fit._parts["."] for path, fit in fits.items()}, without_data(tree))
+        return cls({path: fit._parts["."] for path, fit in fits.items()}, assemble(tree, {}))
 
     def __repr__(self) -> str:
         return Summary.of(list(self._parts.values())).text()
@@ -481,4 +481,7 @@ class Fitting(Base):
         ['mean', 'sd', 'lower', 'upper']
         """
         call, request = read_call("fit", locals(), self._covariates)
-        return Fit({".": (call, self._keep(questions.fit(call).task, request))})
+        task = questions.fit(call).task
+        with reporting(self._node) as report:
+            source = self._reader.read(self._obj, request, report, self._node)
+            return Fit({".": (call, source.keep(task, report))})

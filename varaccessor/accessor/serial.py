@@ -93,7 +93,11 @@ class Serial(Base):
         2         16924.0    98.0       2.0
         """
         request = Request(dim, group, by, value)
-        lags = variogram.default_lags(self._length(request)) if max_lag is None else max_lag
+        lags = (
+            variogram.default_lags(self._reader.length(self._obj, request))
+            if max_lag is None
+            else max_lag
+        )
         return self._run(variogram.variogram(lags, asked_for=max_lag is not None), request)
 
     def rolling_variance(

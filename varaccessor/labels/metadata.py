@@ -68,8 +68,8 @@ def attributes(
         field.units, source.get("units")
     )
     if units is not None:
-        convert = {"y2": squared, "level": str}.get(field.units, of_differences)
-        attrs["units"] = convert(units)
+        convert = squared if field.units == "y2" else of_differences
+        attrs["units"] = str(units) if field.units == "level" else convert(units)
         if field.units == "rate":
             attrs["units"] = _divided(attrs["units"].strip() or "1", *_step(per, x_units))
     if field.units == "level":

@@ -16,6 +16,7 @@ from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.layout import Layout
 from varaccessor.labels.matching import is_same, seen
 from varaccessor.labels.positions import locate, locate_baseline, locate_breaks
+from varaccessor.labels.quantities import check_same_units
 from varaccessor.labels.request import Request
 
 
@@ -98,6 +99,7 @@ def tables_of(
     """What the layout's series are fitted with."""
     dates = layout.dates if _is_dated(layout, request) else None
     tables = covariates.tables(sizes, layout.reordering, layout.design.x.size, dates)
+    check_same_units("The labels of breaks=", request.break_units, layout.axis.units, "those of x")
     return replace(tables, breaks=locate_breaks(layout, request.breaks))
 
 

@@ -39,6 +39,7 @@ class Request:
     """As the user gave them, for the rows of ``other``."""
     breaks: tuple[Any, ...] = ()
     """Labels of x."""
+    break_units: str | None = None
     has_cycles: bool = False
     """Whether the model needs the dates of its rows."""
     baseline: Any = None

@@ -56,10 +56,6 @@ def about_node(path: str) -> Iterator[None]:
         raise
 
 
-def without_data(tree: xr.DataTree) -> xr.DataTree:
-    return assemble(tree, {})
-
-
 def assemble(tree: xr.DataTree, results: Mapping[str, xr.DataArray | xr.Dataset]) -> xr.DataTree:
     datasets = {}
     for node in tree.subtree:
