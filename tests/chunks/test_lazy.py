@@ -343,3 +343,12 @@ def test_a_clone_is_computed_by_itself(blocks):
     lazy = gappy_cube().chunk(time=7)[:, 1:].diffvar.gsj("time")
     xr.testing.assert_identical(*dask.compute(lazy, clone(lazy)))
     assert len(blocks) == 2
+
+
+@every_manipulation
+def test_so_can_those_of_pairs_and_scores(change):
+    cube = gappy_cube().isel(run=0, y=0, x=slice(1, None)).assign_coords(x=[1, 2, 3])
+    lazy = cube.chunk(time=40, x=2)
+    assert_same_after(change, lazy.diffvar.corr("time", other=lazy**2))
+    assert_same_after(change, lazy.diffvar.variance_ratio("time", other=lazy**2))
+    assert_same_after(change, lazy.diffvar.fit("time", trend="linear").score(cube[:, 1:]))

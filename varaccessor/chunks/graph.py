@@ -67,7 +67,7 @@ def apply_lazily(
     if isinstance(data, FittedBlock):
         data = LazyFits.of(data, plan.design.n_series)
     size = 8 * sum(prod(plan.trailing(field)) for field in plan.task.outputs)
-    results, _ = _over_blocks(_decoded, plan, data, covariates, size, report)
+    results, _ = _over_blocks(Plan.apply, plan, data, covariates, size, report)
     return {field.name: _output(results, field, plan) for field in plan.task.outputs}
 
 
@@ -170,11 +170,6 @@ def _output(results: Array, field: Field, plan: Plan) -> Array:
         token=f"diffvar-{field.name}",
         meta=np.empty((0,) * len(axes), field.decode(np.zeros(0), plan.x_labels).dtype),
     )
-
-
-def _decoded(plan: Plan, *arguments: Any) -> dict[str, NDArray[Any]]:
-    results = plan.apply(*arguments)
-    return {one.name: one.decode(results[one.name], plan.x_labels) for one in plan.task.outputs}
 
 
 def _apply(

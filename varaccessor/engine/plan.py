@@ -68,8 +68,8 @@ class Plan:
 
     def apply(
         self, block: Any, covariates: Sequence[Floats], report: Report, options: RunOptions
-    ) -> dict[str, Floats]:
-        """Each output, shaped as the cells and then ``trailing``.
+    ) -> dict[str, Any]:
+        """Each output, decoded, and shaped as the cells and then ``trailing``.
 
         A block holds values or their kept fits. The awaited ``covariates`` are those of the values,
         or else of the targets.
@@ -94,7 +94,7 @@ class Plan:
         tables = tables and tables.filled(covariates, cells)
         return Batches(task, self.design, cube, tables, report, options), cells
 
-    def _shaped(self, field: Field, output: Floats, cells: tuple[int, ...]) -> Floats:
+    def _shaped(self, field: Field, output: Floats, cells: tuple[int, ...]) -> Any:
         along, trailing = self.task.along_of(field), self.trailing(field)
         if along == "x":
             output = _placed(output, self.places.points)
@@ -103,7 +103,7 @@ class Plan:
         elif self.order is not None:
             in_order, output = output, np.full((prod(trailing), prod(cells)), np.nan)
             output[self.order] = in_order
-        return np.moveaxis(output, -1, 0).reshape((*cells, *trailing))
+        return field.decode(np.moveaxis(output, -1, 0).reshape((*cells, *trailing)), self.x_labels)
 
 
 def _placed(output: Floats, places: Ints | None) -> Floats:

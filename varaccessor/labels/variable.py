@@ -123,8 +123,7 @@ class PreparedVariable:
         awaited, report = covariates.awaited(self.cells, rows), self._enrol(report)
         if self.is_lazy or covariates.is_lazy:
             return _graph().apply_lazily(plan, self.data, awaited, report)
-        outputs = plan.apply(self.data, awaited, report, RunOptions(progress=request.progress))
-        return {f.name: f.decode(outputs[f.name], plan.x_labels) for f in task.outputs}
+        return plan.apply(self.data, awaited, report, RunOptions(progress=request.progress))
 
     def score(
         self,
@@ -155,7 +154,7 @@ class PreparedVariable:
         )
         y = values.lazy_floats(new.data, new.name, new.missing) if new.is_lazy else new.data
         with np.errstate(all="ignore"):
-            return (y - mean) / sd
+            return cloneable((y - mean) / sd)
 
     def _plan(self, task: Task, request: Request) -> Plan:
         layout, shape = self.layout, tuple(self.rows.values())
@@ -180,6 +179,11 @@ def loaded(
     lazy = [one.data for one in variables if one.is_lazy]
     fits = iter(_graph().load_fits(lazy, persist, options) if lazy else ())
     return [replace(one, data=next(fits)) if one.is_lazy else one for one in variables]
+
+
+def cloneable(data: Any) -> Any:
+    """For a result that was sliced or rechunked after the engine made it."""
+    return _graph().cloneable(data) if hasattr(data, "dask") else data
 
 
 def _graph() -> ModuleType:

@@ -22,6 +22,7 @@ from varaccessor.labels.pairing import PAIR, Joins
 from varaccessor.labels.quantities import check_same_units, stated_units
 from varaccessor.labels.request import Request
 from varaccessor.labels.values import Missing
+from varaccessor.labels.variable import cloneable
 from varaccessor.labels.xarray.core import Core, narrow
 from varaccessor.labels.xarray.covariates import XarrayAligner
 from varaccessor.labels.xarray.keys import Labelled, dim_labels, labels_of
@@ -49,6 +50,8 @@ def compare(obj: Labelled, task: Task, request: Request, report: Report, node: N
         pairs, covariates = _pairs(obj, other, core, task, request)
         result = along(PAIR, pairs, replace(request, covariates=covariates))
         result = result.isel({PAIR: 0, f"{PAIR}_2": 1}, drop=True)
+        for array in _arrays(result):
+            array.data = cloneable(array.data)
         for own, array in zip(_arrays(obj), _arrays(result), strict=False):
             units = stated_units(own), stated_units(_partner(other, own.name))
             if task.fields[0].units and (product := metadata.product(*units)):
