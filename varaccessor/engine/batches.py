@@ -21,8 +21,7 @@ from varaccessor.engine.design import LONG, Design
 from varaccessor.engine.index import BatchIndex, Repeat, expand
 from varaccessor.engine.repeats import find_repeats
 from varaccessor.engine.report import Report
-from varaccessor.engine.sample import SeriesBlock
-from varaccessor.engine.tables import Tables
+from varaccessor.engine.sample import Regressors, SeriesBlock
 from varaccessor.engine.task import Task, eligible
 from varaccessor.engine.threads import RunOptions, run_jobs
 from varaccessor.kernels import tiles
@@ -85,8 +84,9 @@ class Batches:
     task: Task
     design: Design
     cube: Cube
-    tables: Tables | None
-    """For a model. A row that lacks a covariate is a gap too."""
+    known: Regressors | None
+    breaks: Floats | None
+    """These two are for a model. A row that lacks a covariate is a gap too."""
     report: Report
     options: RunOptions
     present: list[int] = field(default_factory=list)
@@ -118,9 +118,9 @@ class Batches:
 
     def block(self, index: BatchIndex, y: Floats) -> SeriesBlock:
         """A batch as a model takes it."""
-        assert self.tables is not None
-        known = self.tables.at(index, index.rows, index.design.nobs)
-        return SeriesBlock(index.design, y[:, 0], known, self.tables.breaks[index.series])
+        assert self.known is not None and self.breaks is not None
+        known = self.known.at(index, index.rows, index.design.nobs)
+        return SeriesBlock(index.design, y[:, 0], known, self.breaks[index.series])
 
     def _without_gaps(self, index: BatchIndex) -> Iterator[Indexed]:
         tile, clean = self._read(index)
@@ -148,10 +148,10 @@ class Batches:
         """A tile's values, and which of its columns are finite throughout."""
         cube, rows, cells, size = self.cube, index.rows, index.cells[0], index.design.x.size
         assert isinstance(rows, slice)
-        if self.tables is not None:  # a fit keeps its y, so the tile cannot be reused
+        if self.known is not None:  # a fit keeps its y, so the tile cannot be reused
             tile = np.empty((size, cells.size))
             cube.read(rows, cells, tile)
-            self.tables.mark_faults(rows, cells, tile)
+            self.known.mark_faults(rows, cells, tile)
             return tile, np.logical_and.reduce(np.isfinite(tile))
         if size >= LONG and cells.size == 1 and cube.order is None and cube.flat.dtype == float:
             own_memory = cube.column(rows, cells[0])[:, None]
@@ -190,8 +190,8 @@ class Batches:
         for columns, originals in find_repeats(design, y):
             plain[columns], part, rows = False, index.columns(columns), expand(index.rows)
             is_copy = originals != np.arange(len(y))
-            if self.tables is not None:
-                known = self.tables.at(index, rows, design.nobs)
+            if self.known is not None:
+                known = self.known.at(index, rows, design.nobs)
                 covariates = known.covariates[known.entries]
                 is_copy &= (covariates == covariates[originals]).all(axis=1)
             repeats = []

@@ -10,7 +10,6 @@ from varaccessor._typing import Floats
 from varaccessor.engine.design import LONG, Design
 from varaccessor.engine.index import BatchIndex, expand
 from varaccessor.engine.sample import Points
-from varaccessor.engine.tables import Targets
 from varaccessor.engine.task import Field, Results, Task
 
 
@@ -18,9 +17,9 @@ class Outputs:
     """Every output of a task, with the cells on the last axis; NaN where there is no answer."""
 
     def __init__(
-        self, task: Task, design: Design, cells: int, targets: Targets | None = None
+        self, task: Task, design: Design, cells: int, points: Points | None = None
     ) -> None:
-        self.task, self.design, self.cells, self.targets = task, design, cells, targets
+        self.task, self.design, self.cells, self.points = task, design, cells, points
         self._arrays: dict[str, Floats] = {}
 
     def __getitem__(self, field: Field) -> Floats:
@@ -36,7 +35,7 @@ class Outputs:
         return {
             "series": (self.design.n_series, self.cells),
             "rows": (self.design.x.size, self.cells),
-            "x": (self.targets.x.size if self.targets else 0, self.cells),
+            "x": (self.points.x.size if self.points else 0, self.cells),
             "index": (len(self.task.index[1]), self.design.n_series, self.cells),
         }[self.task.along_of(field)]
 
@@ -45,8 +44,8 @@ class Outputs:
         task, design = self.task, index.design
         if task.along == "rows":
             points, numbers = Points(design.x, design.starts), index.rows
-        elif self.targets is not None:
-            points, numbers = self.targets.of(index, self.design, beyond=task.predicts)
+        elif self.points is not None:
+            points, numbers = self.points.of_batch(index, self.design, beyond=task.predicts)
         else:
             points, numbers = Points(np.empty(0), np.zeros_like(design.starts)), slice(0, 0)
         results, places = answer(points), None

@@ -16,21 +16,9 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.outputs import Outputs
 from varaccessor.engine.report import Namer, Report
 from varaccessor.engine.run import FittedBlock
-from varaccessor.engine.tables import Tables, Targets
+from varaccessor.engine.sample import Points, Regressors
 from varaccessor.engine.task import Field, Task
 from varaccessor.engine.threads import RunOptions
-
-
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """The number of the series, or of a curve's target, at each place in a result; -1 for NaN."""
-
-    series: Ints
-    points: Ints | None
-    """None if the targets are in their places already."""
-
-
-_NOWHERE = Placement(np.empty(0, np.int64), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +32,20 @@ class Plan:
     as_numbers: Callable[[Any], NDArray[Any]]
     """Makes a plain array of numbers of a block."""
     name: Namer
-    terms: Tables | None = None
-    targets: Targets | None = None
-    places: Placement = _NOWHERE
+    known: Regressors | None
+    breaks: Floats | None
+    """These two are what a model is fitted with, as in a ``SeriesBlock``."""
+    series_at: Ints
+    """The number of the series at each place in a result; -1 for NaN."""
+    points: Points | None = None
+    points_at: Ints | None = None
+    """The same for a curve's points; None if they are in their places already."""
     x_labels: Any = None
     """For ``Field.decode``."""
 
     def trailing(self, field: Field) -> tuple[int, ...]:
         """The shape of an output in each cell."""
-        series, points = self.places.series.shape, self.places.points
+        series, points = self.series_at.shape, self.points_at
         return {
             "series": series,
             "rows": self.core_shape,
@@ -72,16 +65,16 @@ class Plan:
         """Each output, decoded, and shaped as the cells and then ``trailing``.
 
         A block holds values or their kept fits. The awaited ``covariates`` are those of the values,
-        or else of the targets.
+        or else of the points.
         """
         if isinstance(block, FittedBlock):
             cells = block.shape
-            targets = self.targets and self.targets.filled(covariates, cells)
-            outputs = Outputs(self.task, self.design, prod(cells), targets)
+            points = self.points and self.points.filled(covariates, cells)
+            outputs = Outputs(self.task, self.design, prod(cells), points)
             results = run.read(block, outputs, report, options)
         else:
             batches, cells = self._batches(block, covariates, report, options)
-            results = run.compute(batches, self.targets)
+            results = run.compute(batches, self.points)
         return {f.name: self._shaped(f, results[f.name], cells) for f in self.task.outputs}
 
     def _batches(
@@ -90,16 +83,16 @@ class Plan:
         """Also the shape of the cells."""
         task, cells = self.task, block.shape[: block.ndim - len(self.core_shape)]
         cube = Cube.of(self.as_numbers(block), len(self.core_shape), self.order)
-        tables = self.terms if task.model or task.joining else None
-        tables = tables and tables.filled(covariates, cells)
-        return Batches(task, self.design, cube, tables, report, options), cells
+        known = self.known if task.model or task.joining else None
+        known = known and known.filled(covariates, cells)
+        return Batches(task, self.design, cube, known, self.breaks, report, options), cells
 
     def _shaped(self, field: Field, output: Floats, cells: tuple[int, ...]) -> Any:
         along, trailing = self.task.along_of(field), self.trailing(field)
         if along == "x":
-            output = _placed(output, self.places.points)
+            output = _placed(output, self.points_at)
         elif along != "rows":
-            output = _placed(np.moveaxis(output, -2, 0), self.places.series)
+            output = _placed(np.moveaxis(output, -2, 0), self.series_at)
         elif self.order is not None:
             in_order, output = output, np.full((prod(trailing), prod(cells)), np.nan)
             output[self.order] = in_order

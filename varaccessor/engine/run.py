@@ -13,14 +13,13 @@ import numpy as np
 from varaccessor._typing import Floats, Ints
 from varaccessor.checks.screening import screen
 from varaccessor.engine.batches import LANES, Batches
-from varaccessor.engine.cores import thread_limit
 from varaccessor.engine.index import BatchIndex
 from varaccessor.engine.joint import run_jointly
 from varaccessor.engine.outputs import Outputs
 from varaccessor.engine.report import Report
-from varaccessor.engine.tables import Targets
+from varaccessor.engine.sample import Points
 from varaccessor.engine.task import Batch, eligible
-from varaccessor.engine.threads import RunOptions, run_jobs, serial_blas
+from varaccessor.engine.threads import RunOptions, run_jobs, serial_blas, thread_limit
 
 # Cells that are read in place at once, and the fewest that are worth compiling a kernel for.
 _STRIP, _LEAST_IN_PLACE = 5120, 1024
@@ -46,7 +45,7 @@ class FittedBlock:
         return self.BYTES_A_ROW * sum(index.design.x.size for _, index in self.fits)
 
 
-def compute(batches: Batches, targets: Targets | None) -> dict[str, Floats]:
+def compute(batches: Batches, wanted: Points | None) -> dict[str, Floats]:
     """The task's ``Outputs``. A model is fitted, read and forgotten, batch by batch."""
     task, design, cube, report = batches.task, batches.design, batches.cube, batches.report
     if task.joining is not None:
@@ -57,7 +56,7 @@ def compute(batches: Batches, targets: Targets | None) -> dict[str, Floats]:
     if task.joint:
         screen(design, cube, report, None)
         return run_jointly(task, design, cube, report, **vars(batches.options))
-    outputs = Outputs(task, design, cube.cells.size, targets)
+    outputs = Outputs(task, design, cube.cells.size, wanted)
     is_narrow = cube.flat.dtype.kind != "f" or cube.flat.itemsize < 8
 
     def use(index: BatchIndex, y: Floats) -> None:

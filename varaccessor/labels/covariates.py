@@ -18,7 +18,7 @@ from varaccessor.checks import undecoded
 from varaccessor.checks.covariates import doubts_about
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import Report
-from varaccessor.engine.tables import Tables
+from varaccessor.engine.sample import Regressors
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index, is_arrow_dictionary
 from varaccessor.labels.covariate_forms import (
@@ -198,7 +198,9 @@ class Covariates:
                     "lacks. Pick the variables that have it with value=."
                 )
 
-    def tables(self, sizes: Sizes, rows: Ints | None, size: int, dates: Floats | None) -> Tables:
+    def regressors(
+        self, sizes: Sizes, rows: Ints | None, size: int, dates: Floats | None
+    ) -> Regressors:
         """For ``size`` of the rows that ``sizes`` span; None stands for all of them, in order."""
         shape, columns = tuple(sizes.values()), self.columns()
         table = np.zeros((size, len(columns)))
@@ -208,10 +210,10 @@ class Covariates:
             if i not in awaited:
                 flat = column.set_dims(sizes).transpose(*sizes).data.reshape(-1)
                 table[:, i] = flat if rows is None else flat[rows]
-        return Tables(table, dates, awaited, shape, rows if awaited else None)
+        return Regressors(slice(None), table, dates, awaited, shape, rows if awaited else None)
 
     def awaited(self, cells: Sizes, rows: Sizes) -> tuple[Any, ...]:
-        """The columns that ``tables`` leaves to each block of cells, with every dimension."""
+        """The columns that ``regressors`` leaves to each block of cells, with every dimension."""
         own = (one for one in self.each if _is_awaited(one.values, rows))
         return tuple(column.set_dims((*cells, *rows)).data for o in own for column in o.columns())
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from varaccessor._typing import Floats, Ints
-from varaccessor.engine.tables import Tables, Targets
+from varaccessor.engine.sample import Points, Regressors
 from varaccessor.engine.task import Task
 from varaccessor.labels.axis import Axis
 from varaccessor.labels.covariates import Covariates
@@ -61,8 +61,8 @@ class OutputPoints:
             members = _recoded("the member", self.members, new.group.labels, fitted.group.labels)
         return replace(self, codes=codes, members=members)
 
-    def targets(self, layout: Layout, task: Task, request: Request) -> tuple[Targets, Ints]:
-        """Also the number of the target at each place; -1 where there is none."""
+    def located(self, layout: Layout, task: Task, request: Request) -> tuple[Points, Ints]:
+        """As positions in each series; and the number of the point at each place, or -1."""
         series, picks = np.broadcast_arrays(layout.series_of(self.codes), self.picks)
         points, series, picks = np.full(series.shape, -1), series.ravel(), picks.ravel()
         places = np.flatnonzero(series >= 0)
@@ -78,13 +78,13 @@ class OutputPoints:
         if task.predicts and self.members is not None and layout.design.grouped:
             members = np.broadcast_to(self.members, points.shape).ravel()[places]
             runs = layout.runs_of(series, members)
-        tables, dates = None, self._dates(layout, numbers) if _is_dated(layout, request) else None
+        known, dates = None, self._dates(layout, numbers) if _is_dated(layout, request) else None
         if task.predicts:
-            tables = self.covariates.tables(self.sizes, places, x.size, dates)
+            known = self.covariates.regressors(self.sizes, places, x.size, dates)
         elif dates is not None:
-            tables = _without_covariates(dates, request)
+            known = _without_covariates(dates, request)
         starts = np.searchsorted(series, np.arange(layout.design.n_series + 1))
-        return Targets(x, starts, tables, runs, locate_baseline(layout, request.baseline)), points
+        return Points(x, starts, known, runs, locate_baseline(layout, request.baseline)), points
 
     def _dates(self, layout: Layout, numbers: Ints) -> Floats:
         """By the data's own clock."""
@@ -93,27 +93,27 @@ class OutputPoints:
         return self.axis.clock.in_zone_of(layout.axis.clock).dates()[numbers]
 
 
-def tables_of(
+def model_terms(
     layout: Layout, request: Request, covariates: Covariates, sizes: Mapping[Hashable, int]
-) -> Tables:
-    """What the layout's series are fitted with."""
-    dates = layout.dates if _is_dated(layout, request) else None
-    tables = covariates.tables(sizes, layout.reordering, layout.design.x.size, dates)
+) -> tuple[Regressors, Floats]:
+    """What the layout's series are fitted with, and the x of their breaks."""
     check_same_units("The labels of breaks=", request.break_units, layout.axis.units, "those of x")
-    return replace(tables, breaks=locate_breaks(layout, request.breaks))
+    dates = layout.dates if _is_dated(layout, request) else None
+    known = covariates.regressors(sizes, layout.reordering, layout.design.x.size, dates)
+    return known, locate_breaks(layout, request.breaks)
 
 
-def own_targets(layout: Layout, request: Request) -> Targets:
+def own_points(layout: Layout, request: Request) -> Points:
     """Each series' distinct x."""
-    design, rows, tables = layout.design.merged, layout.design.merge_order, None
+    design, rows, known = layout.design.merged, layout.design.merge_order, None
     x, starts = design.x, design.starts
     if design.has_ties:
         first = design.ties[:-1]
         x, starts = x[first], np.searchsorted(first, starts)
         rows = first if rows is None else rows[first]
     if _is_dated(layout, request):
-        tables = _without_covariates(layout.dates if rows is None else layout.dates[rows], request)
-    return Targets(x, starts, tables, None, locate_baseline(layout, request.baseline))
+        known = _without_covariates(layout.dates if rows is None else layout.dates[rows], request)
+    return Points(x, starts, known, None, locate_baseline(layout, request.baseline))
 
 
 def _recoded(what: str, codes: Ints, labels: pd.Index, fitted: pd.Index) -> Ints:
@@ -122,8 +122,9 @@ def _recoded(what: str, codes: Ints, labels: pd.Index, fitted: pd.Index) -> Ints
     return table[codes]
 
 
-def _without_covariates(dates: Floats, request: Request) -> Tables:
-    return Tables(np.broadcast_to(np.nan, (len(dates), len(request.covariates.terms))), dates)
+def _without_covariates(dates: Floats, request: Request) -> Regressors:
+    missing = np.broadcast_to(np.nan, (len(dates), len(request.covariates.terms)))
+    return Regressors(slice(None), missing, dates)
 
 
 def _is_dated(layout: Layout, request: Request) -> bool:

@@ -16,7 +16,7 @@ import xarray as xr
 from varaccessor._lazy import importing
 from varaccessor._typing import Ints
 from varaccessor.checks import coded_dates, row_order
-from varaccessor.engine.plan import Placement, Plan
+from varaccessor.engine.plan import Plan
 from varaccessor.engine.report import Report
 from varaccessor.engine.run import FittedBlock
 from varaccessor.engine.task import Task
@@ -27,12 +27,13 @@ from varaccessor.labels.clock import read_clock
 from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.layout import Layout
 from varaccessor.labels.naming import RowLabels, SeriesNames, x_labels
-from varaccessor.labels.points import OutputPoints, own_targets, tables_of
+from varaccessor.labels.points import OutputPoints, model_terms, own_points
 from varaccessor.labels.request import Request
 from varaccessor.labels.values import Missing
 
 COUNTER_NAMES = (None, "index", "Unnamed: 0", "")
 """Those of an x that only counts the rows."""
+_NO_CODES = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,7 @@ class PreparedVariable:
 
     def keep(self, task: Task, request: Request, report: Report) -> PreparedVariable:
         """With the fits of the task's model in place of the values."""
-        plan, report = self._plan(task, request), self._enrol(report)
+        plan, report = self._plan(task, request, _NO_CODES), self._enrol(report)
         awaited = self.covariates.awaited(self.cells, self.rows)
         if self.is_lazy or self.covariates.is_lazy:
             fits = _graph().keep_lazily(plan, self.data, awaited, report)
@@ -105,18 +106,14 @@ class PreparedVariable:
 
         A curve without ``points`` lies along each series' distinct x.
         """
-        layout, targets, numbers = self.layout, None, None
+        layout, located, numbers = self.layout, None, None
         if points is not None:
-            targets, numbers = points.targets(layout, task, request)
+            located, numbers = points.located(layout, task, request)
         elif task.along == "x":
-            targets = own_targets(layout, request)
-            numbers = None if layout.is_plain else np.arange(targets.x.size)
-        plan = replace(
-            self._plan(task, request),
-            targets=targets,
-            places=Placement(np.asarray(layout.series_of(codes)), numbers),
-            x_labels=x_labels(task, self.x, layout),
-        )
+            located = own_points(layout, request)
+            numbers = None if layout.is_plain else np.arange(located.x.size)
+        plan, labels = self._plan(task, request, codes), x_labels(task, self.x, layout)
+        plan = replace(plan, points=located, points_at=numbers, x_labels=labels)
         covariates, rows = (Covariates(), {}) if self.is_fitted else (self.covariates, self.rows)
         if points is not None and task.predicts:
             covariates, rows = points.covariates, points.sizes
@@ -147,7 +144,7 @@ class PreparedVariable:
             self.layout, new.layout
         )
         task, dims = replace(task, choices=()), (*self.cells, *new.rows)
-        outputs = self.answer(task, request, report, np.empty(0, np.int64), points)
+        outputs = self.answer(task, request, report, _NO_CODES, points)
         mean, sd = (
             xr.Variable(dims, outputs[name]).isel(picks).transpose(*new.dims).data
             for name in ("mean", "sd")
@@ -156,14 +153,17 @@ class PreparedVariable:
         with np.errstate(all="ignore"):
             return cloneable((y - mean) / sd)
 
-    def _plan(self, task: Task, request: Request) -> Plan:
+    def _plan(self, task: Task, request: Request, codes: Ints) -> Plan:
         layout, shape = self.layout, tuple(self.rows.values())
         order = layout.reordering
         if layout.axis.present.size > prod(shape):  # groups that overlap repeat the rows
             order = layout.order % prod(shape)
         as_numbers = partial(values.array_as_numbers, name=self.name, missing=self.missing)
-        tables = None if self.is_fitted else tables_of(layout, request, self.covariates, self.rows)
-        return Plan(task, layout.design, order, shape, as_numbers, self.names, tables)
+        terms: tuple[Any, Any] = None, None
+        if not self.is_fitted:
+            terms = model_terms(layout, request, self.covariates, self.rows)
+        series = np.asarray(layout.series_of(codes))
+        return Plan(task, layout.design, order, shape, as_numbers, self.names, *terms, series)
 
     def _enrol(self, report: Report) -> Report:
         """The report's view on these series, which it can then name."""

@@ -5,7 +5,7 @@ import math
 import numba
 import pytest
 
-from varaccessor.engine import cores
+from varaccessor.engine import threads
 
 V1 = {"cpu/cpu.cfs_period_us": "100000\n"}
 
@@ -27,7 +27,7 @@ def test_a_containers_quota(tmp_path, group, files, expected):
     for name, text in (texts | {"proc/self/cgroup": group}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert cores._quota(tmp_path) == expected
+    assert threads._quota(tmp_path) == expected
 
 
 @pytest.mark.parametrize(
@@ -43,9 +43,9 @@ def test_a_containers_quota(tmp_path, group, files, expected):
     ],
 )
 def test_the_least_limit_holds_unless_numba_was_told(monkeypatch, settings, quota, expected):
-    monkeypatch.setattr(cores.os, "environ", settings)
+    monkeypatch.setattr(threads.os, "environ", settings)
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 8)
     monkeypatch.setattr(numba, "get_num_threads", lambda: 8)
-    monkeypatch.setattr(cores, "_allowed_cores", lambda: 8)
-    monkeypatch.setattr(cores, "_quota", lambda root: quota)
-    assert cores.thread_limit() == expected
+    monkeypatch.setattr(threads, "_allowed_cores", lambda: 8)
+    monkeypatch.setattr(threads, "_quota", lambda root: quota)
+    assert threads.thread_limit() == expected
