@@ -77,6 +77,8 @@ class Duration:
     name: str = "bandwidth"
     """The argument that it was given for."""
     given: Any = field(default=None, compare=False)
+    is_calendar_days: bool = False
+    """Whether it is whole days, which follow a clock change: "1D" and "1W", but not "24h"."""
 
     def __repr__(self) -> str:
         return self.text

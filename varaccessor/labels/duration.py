@@ -44,6 +44,8 @@ _LIKE_A_DURATION = re.compile(r"\s*([-+]?[\d.]+\s*[a-zA-Zµ]|P\d|PT)")
 
 def read_duration(value: Any, name: str = "bandwidth") -> Any:
     """The argument ``name`` as a Duration, if it is a length of time; anything else as it is."""
+    if isinstance(value, np.str_):
+        value = str(value)
     if isinstance(value, str):
         if not _LIKE_A_DURATION.match(value) and _from_terms(value) is None:
             return value
@@ -51,7 +53,8 @@ def read_duration(value: Any, name: str = "bandwidth") -> Any:
         return value
     _check_business_time(value, name)
     try:
-        months, seconds = _months_and_seconds(value)
+        spelt = _spelt(value)
+        months, seconds = _months_and_seconds(spelt)
     except (ValueError, OverflowError):
         months = seconds = np.nan
     if not (min(months, seconds) >= 0 and 0 < months + seconds < np.inf):
@@ -59,7 +62,9 @@ def read_duration(value: Any, name: str = "bandwidth") -> Any:
             f"{name}={value!r} is out of range. A duration is a positive number of years, months, "
             "weeks, days or less, such as '1Y', '6MS', '30D' or '12h'."
         )
-    return Duration(seconds / 86_400, repr(value), months, name, value)
+    days = seconds / 86_400
+    is_calendar_days = not months and days % 1 == 0 and days == _days_named(spelt)
+    return Duration(days, repr(value), months, name, value, is_calendar_days)
 
 
 def time_unit(units: Any, calendar: Any = None) -> tuple[float, float] | None:
@@ -83,25 +88,36 @@ def _check_business_time(value: Any, name: str) -> None:
             )
 
 
+def _spelt(value: Any) -> Any:
+    """An offset, or the text of ISO 8601, as terms such as "1Y6M". A timedelta stays one."""
+    if type(value) is pd.DateOffset:
+        # Singular keywords, such as month=6, set a date and have no length.
+        counts = value.kwds or {"days": 1}
+        if not all(unit.endswith("s") for unit in counts):
+            raise ValueError(value)
+        return " ".join(f"{value.n * count}{unit}" for unit, count in counts.items())
+    if isinstance(value, BaseOffset):
+        return f"{value.n}{value.rule_code}"
+    if isinstance(value, str) and (iso := re.fullmatch(r"P([^T]*)(?:T(.*))?", value)):
+        return iso[1] + (iso[2] or "").replace("M", "min")
+    return value
+
+
 def _months_and_seconds(value: Any) -> tuple[float, float]:
     if isinstance(value, datetime.timedelta) and not isinstance(value, pd.Timedelta):
         return 0.0, value.total_seconds()
     if isinstance(value, np.timedelta64) and not np.isnat(value):
         value = str(value)
-    elif type(value) is pd.DateOffset:
-        # Singular keywords, such as month=6, set a date and have no length.
-        counts = value.kwds or {"days": 1}
-        if not all(unit.endswith("s") for unit in counts):
-            raise ValueError(value)
-        value = " ".join(f"{value.n * count}{unit}" for unit, count in counts.items())
-    elif isinstance(value, BaseOffset):
-        value = f"{value.n}{value.rule_code}"
-    if isinstance(value, str):
-        if iso := re.fullmatch(r"P([^T]*)(?:T(.*))?", value):
-            value = iso[1] + (iso[2] or "").replace("M", "min")
-        if terms := _from_terms(value):
-            return terms
+    if isinstance(value, str) and (terms := _from_terms(value)):
+        return terms
     return 0.0, pd.Timedelta(value) / pd.Timedelta(seconds=1)
+
+
+def _days_named(spelt: Any) -> float:
+    """Those that text gives as days or weeks. Hours, and any timedelta, are elapsed time."""
+    terms = _TERM.findall(spelt) if isinstance(spelt, str) else []
+    sizes = ((float(count or 1), _size(unit, _SECONDS)) for count, unit in terms)
+    return sum(count * size for count, size in sizes if size >= 86_400) / 86_400
 
 
 def _from_terms(text: str) -> tuple[float, float] | None:

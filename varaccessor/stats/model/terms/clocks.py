@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +13,6 @@ from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.model.specification import Length
 
 ELAPSED, LOCAL, FROM_FIRST_DAY, FROM_BOTH_ENDS = range(4)
-_CALENDAR_DAYS = re.compile(r"""^['"<][\d.\s*]*([DdWB]|[Dd]ays?|[Ww]eeks?)\b""")
 _LONGEST_MONTH = 31
 
 
@@ -66,5 +64,4 @@ def _clocks(period: Length, design: Design, rows: Locations) -> tuple[int, ...]:
         return (ELAPSED,)
     if (period.months, period.days) == (1, 0):
         return FROM_FIRST_DAY, FROM_BOTH_ENDS
-    is_days = not period.months and period.days % 1 == 0 and _CALENDAR_DAYS.match(period.text)
-    return (LOCAL, ELAPSED) if is_days else (ELAPSED,)
+    return (LOCAL, ELAPSED) if period.is_calendar_days else (ELAPSED,)
