@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 from varaccessor.engine.design import Design
 from varaccessor.kernels import statespace_smoother as smoother
 from varaccessor.stats.model import correlations
-from varaccessor.stats.model.scale.curve import LogVarianceCurve
+from varaccessor.stats.model.log_variance import LogVarianceCurve
 from varaccessor.stats.model.solver import LANES, LaneSum, Models, System, UnseenRows
 
 

@@ -12,15 +12,14 @@ from varaccessor._typing import Floats
 from varaccessor.engine.design import Design
 from varaccessor.engine.sample import SeriesBlock
 from varaccessor.kernels import statespace_smoother as smoother
-from varaccessor.stats.model.locations import Locations, rows_of
+from varaccessor.stats.model.bands import CURVE_COVARIANCES
 from varaccessor.stats.model.noise import NoiseKind, Residuals, noise_of
 from varaccessor.stats.model.regression import PartialRegression
 from varaccessor.stats.model.search import Draws, Problem
-from varaccessor.stats.model.segments import Segments, typical_steps
+from varaccessor.stats.model.segments import Locations, Segments, rows_of, typical_steps
 from varaccessor.stats.model.solver import LANES, LaneSum, Models, Smoothed, System, UnseenRows
 from varaccessor.stats.model.trends import TrendKind, trend_of
 
-CURVE_COVARIANCES = smoother.LEVEL_VARIANCE, smoother.LEVEL_BY_SLOPE, smoother.SLOPE_VARIANCE
 _VARIANCES = *CURVE_COVARIANCES, smoother.SURPRISE_VARIANCE, smoother.SPIKE_VARIANCE
 
 

@@ -9,18 +9,17 @@ import numpy as np
 from varaccessor._typing import Floats
 from varaccessor.kernels import statespace_smoother as smoother
 from varaccessor.kernels.statespace_smoother import INNOVATION, RESIDUAL, SPIKE, SPIKE_VARIANCE
-from varaccessor.stats.model.roughness import DERIVATIVE, search_roughness
-from varaccessor.stats.model.scale.scale import Season, fit_seasons
-from varaccessor.stats.model.search import Draws, Problem, search
+from varaccessor.stats.model.search import DERIVATIVE, Draws, Problem, search, search_roughness
 from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.model.solver import LANES, LaneSum
 from varaccessor.stats.model.specification import Model
+from varaccessor.stats.model.variance import Season, fit_seasons
 from varaccessor.stats.tuning import comparisons as tuning
 
 if TYPE_CHECKING:
+    from varaccessor.stats.model.log_variance import LogVarianceCurve
     from varaccessor.stats.model.mean import SmoothedMean
     from varaccessor.stats.model.regression import PartialRegression
-    from varaccessor.stats.model.scale.curve import LogVarianceCurve
     from varaccessor.stats.model.state import State
 
 # More covariates than this, and all cycles, are fitted before the search and corrected after it.

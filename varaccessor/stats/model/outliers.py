@@ -14,15 +14,14 @@ from varaccessor._typing import Bools, Floats
 from varaccessor.engine.design import Design, boundaries
 from varaccessor.engine.sample import SeriesBlock
 from varaccessor.kernels.statespace_smoother import SURPRISE, SURPRISE_VARIANCE
-from varaccessor.stats.model.locations import keep_rows, rows_of
+from varaccessor.stats.model.cycle import CyclePeriod
 from varaccessor.stats.model.mean import SmoothedMean
 from varaccessor.stats.model.preconditions import fitted_rows, leaves_residuals
 from varaccessor.stats.model.regression import PartialRegression
-from varaccessor.stats.model.scale.scale import fit_seasons
-from varaccessor.stats.model.segments import Segments
+from varaccessor.stats.model.segments import Segments, keep_rows, rows_of
 from varaccessor.stats.model.solver import LaneSum
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.model.terms.clocks import CyclePeriod
+from varaccessor.stats.model.variance import fit_seasons
 from varaccessor.stats.tuning import bands as tuning
 
 _MOST_ROUNDS = 8

@@ -15,10 +15,9 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import boundaries, offsets, search_within
 from varaccessor.engine.sample import Regressors, SeriesBlock
 from varaccessor.kernels.statespace_smoother import LEVEL, LEVEL_VARIANCE, SLOPE, SLOPE_VARIANCE
-from varaccessor.stats.model.locations import Locations
 from varaccessor.stats.model.mean import SmoothedMean
 from varaccessor.stats.model.regression import PartialRegression
-from varaccessor.stats.model.segments import Segments, gaps, typical_steps
+from varaccessor.stats.model.segments import Locations, Segments, gaps, typical_steps
 from varaccessor.stats.model.solver import LaneSum
 from varaccessor.stats.model.specification import Model
 

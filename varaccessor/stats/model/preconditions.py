@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,10 +11,10 @@ from varaccessor._typing import Bools, Floats
 from varaccessor.engine.design import Design
 from varaccessor.engine.spelling import spell
 from varaccessor.engine.task import Precondition
-from varaccessor.stats.model.segments import Segments, typical_steps, ungrouped
+from varaccessor.stats.call import Call
+from varaccessor.stats.model.cycle import CyclePeriod, fewest_columns
+from varaccessor.stats.model.segments import Segments, extents, typical_steps, ungrouped
 from varaccessor.stats.model.specification import Length, Model
-from varaccessor.stats.model.terms.clocks import CyclePeriod
-from varaccessor.stats.model.terms.cycle import fewest_columns
 from varaccessor.stats.model.trends import trend_of
 
 LEAST_DOF = 8
@@ -89,3 +90,50 @@ def _unseen(name: str, design: Design) -> str:
         f"The series has a step of {step!r}, and so meets the cycle of {name}= in one phase only. "
         "Leave out that period, or give one that is longer than the step."
     )
+
+
+# The members of a group
+
+
+def needs_of_members(call: Call) -> tuple[Precondition, ...]:
+    model, levels = call.model, call.changed(trend="constant")
+    alone = (
+        "A variance between members needs at least 2 of them, and group= finds one. "
+        "For the noise of one series, use estimate()."
+    )
+    has_rows, *of_the_model = preconditions(call.name, model)
+    needs = [has_rows, Precondition(_has_members, alone, True, "group")]
+    if trend_of(model).has_slope:
+        short = (
+            f"The members are too short for trends of their own: beyond 2 rows each, they need "
+            f"{LEAST_DOF} in all. To compare their levels, use {levels}."
+        )
+        needs.append(Precondition(partial(_suits_trends, call), short, True))
+    if not trend_of(model).is_polynomial:
+        apart = (
+            "No two members overlap in x, so their trends cannot be compared. Name an x that they "
+            f"share with dim=, or compare their levels: {levels}."
+        )
+        needs.append(Precondition(_overlap, apart, True, "trend"))
+    return (*needs, *of_the_model)
+
+
+def _has_members(design: Design) -> Bools:
+    return design.members > 1
+
+
+def _suits_trends(call: Call, design: Design) -> Bools:
+    """Unless levels would not do either, for which there is another message."""
+    as_lines, as_levels = (
+        leaves_residuals(replace(call.model, trend=trend), 0, design)
+        for trend in ("linear", "constant")
+    )
+    return as_lines | ~as_levels
+
+
+def _overlap(design: Design) -> Bools:
+    first, last = extents(design)
+    members = Segments(design.runs).owners[design.merged_rows]
+    changes = np.diff(members, prepend=0) != 0
+    changes[design.starts[:-1]] = False
+    return (design.total(changes.astype(int)) >= design.members) | (first == last)

@@ -1,7 +1,7 @@
 """Which models, with what weights: 32 equally likely draws for each series.
 
-A model is a noise and a roughness of the trend. Adaptive multiple importance sampling (Cornuet and
-others 2012) finds their posterior. Its points are fixed, so a series always gives the same draws.
+A model is a noise and a roughness of the trend. No search is random, so a series always gives the
+same draws.
 """
 
 from __future__ import annotations
@@ -32,6 +32,17 @@ _PILOTS = np.array([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.96, 0.995])
 _LEAST_PERSISTENCE = 0.65
 # In a long series the noise's time scale may be up to this share of the length.
 _LONGEST_SCALE = 1 / 15
+# The fall in -2 log likelihood for which a member leaves the roughness that the others share.
+_OWN_ROUGHNESS = 12.0
+# Where the noise is faint, either criterion would all but interpolate. So the trend may use at most
+# these shares of the degrees of freedom, which for GCV are counted without the last few.
+_MOST_BY_LIKELIHOOD, _MOST_BY_VALIDATION, _SPARED = 0.7, 0.95, 3
+_LEAST_DOF, _ROUGHEST = 0.5, 1e5
+_FINER = 8
+_NUDGES = np.tile([0.0, 0.01], LANES // 2)
+
+DERIVATIVE = (_NUDGES - _NUDGES.mean()) / _NUDGES.var() / LANES
+"""The draws come in pairs, so a sum with these weights is a derivative in log roughness."""
 
 
 class Draws(NamedTuple):
@@ -132,7 +143,10 @@ def _coverage(design: Design, steps: Floats) -> Floats:
 
 
 def search(problem: Problem, prefitted: int) -> Draws:
-    """The first ``prefitted`` columns are dear, so only the likelier models carry them."""
+    """Under correlated noise: adaptive multiple importance sampling (Cornuet and others 2012).
+
+    The first ``prefitted`` columns are dear, so only the likelier models carry them.
+    """
     sampler = _Sampler(_without_columns(problem, prefitted) if prefitted else problem)
     moving = np.arange(problem.system.design.n_series)
     while moving.size and len(sampler.proposals) < _MOST_ROUNDS:
@@ -273,10 +287,92 @@ def _effective_size(log_weights: Floats) -> Floats:
 def _resample(models: Models, weights: Floats, count: int) -> Ints:
     """Systematic resampling, in the order of the models' long-run variance."""
     order = np.argsort(models.noise.spectrum(1.0), axis=1, kind="stable")
-    return np.take_along_axis(order, quantiles(np.take_along_axis(weights, order, 1), count), 1)
+    return np.take_along_axis(order, _quantiles(np.take_along_axis(weights, order, 1), count), 1)
 
 
-def quantiles(weights: Floats, count: int) -> Ints:
+def search_roughness(problem: Problem) -> Draws:
+    """Under independent noise only the roughness is unknown, and may be as large as it likes.
+
+    It follows the restricted likelihood, unless cross-validation clearly asks for more, or one
+    member of a group for its own.
+    """
+    system = problem.system
+    white = correlations.white((system.design.n_series, LANES))
+    stiffest = problem.models(white, np.array(_LEAST_DOF))
+    if not problem.trend.is_penalised:
+        return Draws(stiffest, problem.log_likelihood(stiffest, system.solve(stiffest))[:, 0])
+    lowest = np.log(stiffest.roughness[:, :1])
+    spacing = (np.log(_ROUGHEST) - lowest) / (LANES - 1)
+    grid = Models(white, np.exp(lowest + spacing * np.arange(LANES)))
+    solution, dof = system.solve(grid), problem.dof[:, None]
+    # The trend's degrees of freedom are the log determinant's derivative in log roughness.
+    used = np.gradient(solution.log_det, axis=1) / spacing
+    allowed = np.maximum.accumulate(used, axis=1) @ _interpolation() <= _MOST_BY_LIKELIHOOD * dof
+    allowed[:, 0] = True
+    likelihood = np.nan_to_num(problem.log_likelihood(grid, solution), nan=-1e100)
+    likelihood = np.where(allowed, likelihood @ _interpolation(), -np.inf)
+    places = np.repeat(_quantiles(normalised(likelihood), LANES // 2), 2, axis=1) / _FINER
+    by_likelihood = likelihood.argmax(axis=1) / _FINER
+    by_validation = _cross_validate(solution, spacing, dof, by_likelihood)
+    places = np.where(by_validation[:, None] > 0, by_validation[:, None], places)
+    models = Models(white, np.exp(lowest + spacing * np.roll(places, LANES // 2, axis=1) + _NUDGES))
+    evidence = log_sum(likelihood) + np.log(spacing[:, 0])
+    if not system.design.grouped:
+        return Draws(models, evidence)
+    shared = np.maximum(by_likelihood, by_validation)
+    shift = _own_shift(problem, grid, solution, shared, allowed[:, ::_FINER])
+    shift[(shift < 0) & system.design.to_runs(by_validation > 0)] = 0.0
+    return Draws(models, evidence, np.exp(shift * system.design.to_runs(spacing[:, 0])))
+
+
+def _cross_validate(solution: Solution, spacing: Floats, dof: Floats, current: Floats) -> Floats:
+    """The place just above GCV's choice where that clearly beats ``current``, and otherwise zero.
+
+    The likelihood expects more power at low frequencies than at high ones, and so takes a faint
+    seasonal cycle for noise. GCV is RSS / (n - dof)² (Craven and Wahba 1979). With Q the penalised
+    squares and ' the derivative in log roughness, RSS = Q (1 + (log Q)') and dof = (log det)'.
+    """
+    log_squares = np.log(solution.squares)
+    used = np.diff(solution.log_det) / spacing
+    is_allowed = np.maximum.accumulate(used, axis=1) <= _MOST_BY_VALIDATION * (dof - _SPARED)
+    unpenalised = np.maximum(1 + np.diff(log_squares) / spacing, 1e-9)
+    middles = (log_squares[:, 1:] + log_squares[:, :-1]) / 2
+    gcv = np.where(is_allowed, dof * (middles + np.log(unpenalised / (dof - used) ** 2)), np.inf)
+    every, best = np.arange(len(gcv)), np.nan_to_num(gcv, nan=np.inf).argmin(axis=1)
+    now = np.minimum(current.astype(int), LANES - 2)
+    # The gain must exceed one that chance gives, which grows as the trend nears interpolation.
+    by_chance = np.sqrt(2 * dof * np.abs(used) / (dof - used))[every, best]
+    is_clear = (best > now) & (gcv[every, now] - gcv[every, best] > 4 + by_chance)
+    return np.where(is_clear, best + 0.5 + 0.5 / spacing[:, 0], 0.0)
+
+
+def _own_shift(
+    problem: Problem, grid: Models, solution: Solution, shared: Floats, allowed: Bools
+) -> Floats:
+    """For each run, how many places on the grid its own roughness lies above the shared one."""
+    design, nearest = problem.system.design, np.rint(shared).astype(int)
+    coefficients = solution.coefficients[np.arange(nearest.size), :, nearest]
+    series = design.to_runs(np.arange(design.n_series))
+    own = problem.system.less(coefficients).ungrouped().solve(grid.select(series))
+    criterion = problem.system.free_rows[:, None] * np.log(own.squares + 1e-30) + own.log_det
+    at_shared = criterion[np.arange(series.size), nearest[series]]
+    criterion = np.where(allowed[series], criterion, np.inf)
+    is_better = at_shared - criterion.min(axis=1) > _OWN_ROUGHNESS
+    return np.where(is_better, criterion.argmin(axis=1) - shared[series], 0.0)
+
+
+@cache
+def _interpolation() -> Floats:
+    """From the grid to a finer one, by the cubic through the four nearest points."""
+    places = np.arange((LANES - 1) * _FINER + 1) / _FINER
+    first = np.clip(places.astype(int) - 1, 0, LANES - 4)
+    weights = np.vander(places - first, 4) @ np.linalg.inv(np.vander(np.arange(4.0), 4))
+    matrix = np.zeros((LANES, places.size))
+    matrix[first[:, None] + np.arange(4), np.arange(places.size)[:, None]] = weights
+    return matrix
+
+
+def _quantiles(weights: Floats, count: int) -> Ints:
     """For each row of weights that add up to 1, the positions of ``count`` even quantiles."""
     reached = np.floor(np.cumsum(weights, axis=1) * count + 0.5).astype(np.int64)
     copies = np.diff(np.minimum(reached, count), axis=1, prepend=0)

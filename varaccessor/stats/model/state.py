@@ -11,19 +11,17 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
 from varaccessor.engine.sample import Points, SeriesBlock
 from varaccessor.engine.task import Batch
-from varaccessor.stats.model.changes.breaks import find_breaks
-from varaccessor.stats.model.locations import Locations, keep_rows, rows_of
 from varaccessor.stats.model.mean import SmoothedMean
 from varaccessor.stats.model.noise import NoiseKind
 from varaccessor.stats.model.outliers import outlier_rows
 from varaccessor.stats.model.population import Population
 from varaccessor.stats.model.preconditions import fitted_rows
 from varaccessor.stats.model.regression import PartialRegression
-from varaccessor.stats.model.scale.scale import VarianceFunction
-from varaccessor.stats.model.segments import Segments
+from varaccessor.stats.model.segments import Locations, Segments, keep_rows, rows_of
 from varaccessor.stats.model.specification import Model
+from varaccessor.stats.model.steps import with_found_steps
 from varaccessor.stats.model.trends import TrendKind
-from varaccessor.stats.model.variance import VariancePosterior
+from varaccessor.stats.model.variance import VarianceFunction, VariancePosterior
 from varaccessor.stats.repeated.design_effect import design_effect
 
 _MOST_REFITS = 6
@@ -36,7 +34,7 @@ _MOST_GROWTH = 1.5
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """What only some calls need is made on first use; ``complete`` does every search now."""
+    """What only some calls need is made on first use."""
 
     model: Model
     whole: SeriesBlock
@@ -51,12 +49,8 @@ class State:
         used = fitted_rows(model, whole.design, dropped)
         mean = SmoothedMean.fit(PartialRegression.choose(model, keep_rows(whole, used)))
         if model.breaks == "auto":
-            mean = find_breaks(mean).applied_to(mean)
+            mean = with_found_steps(mean)
         return cls(model, whole, used, dropped, mean)
-
-    def complete(self) -> State:
-        _ = self.mean, self.population
-        return self
 
     @property
     def trend(self) -> TrendKind:
@@ -123,13 +117,17 @@ class State:
 
     @cached_property
     def population(self) -> Population | None:
-        is_pooled = self.design.grouped and self.trend.is_per_member
-        return Population.of(self.mean) if is_pooled else None
+        return Population.of(self.mean) if self.trend.support(self.design).grouped else None
+
+    @property
+    def common_mean(self) -> SmoothedMean:
+        """The one with the trend of each whole series, rather than those of its members."""
+        return self.mean if self.population is None else self.population.pooled
 
     @cached_property
     def effect(self) -> Floats:
         """Kish's design effect: members that move together are worth less than independent ones."""
-        if self.design.merge_order is None or not self.trend.is_per_member:
+        if self.trend.support(self.design).merge_order is None:
             return np.ones(self.design.n_series)
         residuals = self.unweighted.residuals.plain
         return np.nan_to_num(design_effect(Batch(self.design, residuals[:, None]))[0][:, 0], nan=1)

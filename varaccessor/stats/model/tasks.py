@@ -10,25 +10,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from varaccessor._typing import Bools
+from varaccessor._typing import Bools, Floats
 from varaccessor.checks.fitted_model import diagnose, failures
 from varaccessor.checks.float_range import note_out_of_range
 from varaccessor.checks.terms import check_reach
-from varaccessor.engine.design import Design
 from varaccessor.engine.report import Report
 from varaccessor.engine.sample import FitAndRead, Points, SeriesBlock
-from varaccessor.engine.task import Field, PairwiseTask, Precondition, Results, Task
+from varaccessor.engine.task import Batch, Field, PairwiseTask, Results, Task
 from varaccessor.stats.call import Call
-from varaccessor.stats.model.changes.breaks import find_breaks
-from varaccessor.stats.model.locations import keep_rows
+from varaccessor.stats.model.mean import SmoothedMean
 from varaccessor.stats.model.noise import noise_of
-from varaccessor.stats.model.preconditions import LEAST_DOF, leaves_residuals, preconditions
+from varaccessor.stats.model.outliers import outlier_rows
+from varaccessor.stats.model.preconditions import fitted_rows, preconditions
+from varaccessor.stats.model.preconditions import needs_of_members as needs_of_members  # SHIM
 from varaccessor.stats.model.readers import pairs, trend
 from varaccessor.stats.model.readers.components import counted_rows
-from varaccessor.stats.model.segments import Segments, extents
-from varaccessor.stats.model.specification import MOST_BREAKS
+from varaccessor.stats.model.regression import PartialRegression
+from varaccessor.stats.model.segments import Segments, keep_rows
+from varaccessor.stats.model.specification import MOST_BREAKS, Model
 from varaccessor.stats.model.state import State
-from varaccessor.stats.model.trends import trend_of
+from varaccessor.stats.model.steps import find_breaks
 from varaccessor.stats.outputs import NOUTLIERS, TREND_DOF
 
 Reader = Callable[[State, Points], Results]
@@ -48,8 +49,18 @@ def fit_and_check(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
 
 def fit_in_full(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
     fitted = fit_and_check(call, sample, report)
-    fitted.state.complete()
+    _ = fitted.state.mean, fitted.state.population  # all that needs a search
     return fitted
+
+
+def fit_members(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
+    state = State.fit(call.model, sample)
+    failed = failures(state, report)
+    # Short members count here, so nothing is said of leaving them out.
+    told = ~counted_rows(state) | state.used
+    rest = replace(state, whole=keep_rows(sample, told), used=state.used[told])
+    diagnose(call, rest, failed, report)
+    return Fitted(state, failed)
 
 
 def reading(
@@ -63,11 +74,11 @@ def reading(
 ) -> Task:
     """``described`` holds further fields of the ``Task``."""
     described.setdefault("preconditions", preconditions(call.name, call.model))
-    task = counting_outliers(call, Task(fields=fields, **described))
+    task = _counting_outliers(call, Task(fields=fields, **described))
     return replace(task, model=FitAndRead(partial(fit, call), partial(_read, read, task), beyond))
 
 
-def counting_outliers(call: Call, task: Task) -> Task:
+def _counting_outliers(call: Call, task: Task) -> Task:
     """Records gain the count of outliers as a field, and other results as a choice."""
     if not call.model.drops_outliers:
         return task
@@ -76,7 +87,7 @@ def counting_outliers(call: Call, task: Task) -> Task:
     return replace(task, choices=(*task.choices, NOUTLIERS))
 
 
-def as_found(found: Results, points: Points, report: Report) -> Results:
+def _as_found(found: Results, points: Points, report: Report) -> Results:
     """The reader of a fit that gives its results at once."""
     return found
 
@@ -87,8 +98,7 @@ def _read(read: Reader, task: Task, fitted: Fitted, points: Points, report: Repo
     offered = state.whole.design.nobs
     found |= {"nobs": state.design.nobs, "noutliers": state.noutliers, "nrows": offered}
     if TREND_DOF in task.choices:
-        is_pooled = isinstance(read, trend.TrendBand) and state.population is not None
-        mean = state.population.pooled if is_pooled and state.population else state.mean
+        mean = state.common_mean if isinstance(read, trend.TrendBand) else state.mean
         found["trend_dof"] = state.defined * mean.residuals.trend_dof
     check_reach(state, points, report)
     if task.fields[0].name == "variance":
@@ -106,7 +116,8 @@ def _read(read: Reader, task: Task, fitted: Fitted, points: Points, report: Repo
 def change_points(
     kind: str, most: int, min_probability: float, level: float, state: State, _: Points
 ) -> Results:
-    steps = getattr(find_breaks(state.unweighted, most, min_probability, level), kind)
+    of_level, of_variance = find_breaks(state.unweighted, most, min_probability, level)
+    steps = of_level if kind == "level" else of_variance
     found = {name: part.T for name, part in steps._asdict().items()}
     return found | {"probability": expit(found["log_odds"])}
 
@@ -114,63 +125,6 @@ def change_points(
 def step_locations(state: State, _: Points) -> Results:
     padding = (0, MOST_BREAKS - state.steps.shape[1]), (0, 0)
     return {"location": np.pad(state.steps.T, padding, constant_values=np.nan)}
-
-
-# The members of a group
-
-
-def needs_of_members(call: Call) -> tuple[Precondition, ...]:
-    model, levels = call.model, call.changed(trend="constant")
-    alone = (
-        "A variance between members needs at least 2 of them, and group= finds one. "
-        "For the noise of one series, use estimate()."
-    )
-    has_rows, *of_the_model = preconditions(call.name, model)
-    needs = [has_rows, Precondition(_has_members, alone, True, "group")]
-    if trend_of(model).has_slope:
-        short = (
-            f"The members are too short for trends of their own: beyond 2 rows each, they need "
-            f"{LEAST_DOF} in all. To compare their levels, use {levels}."
-        )
-        needs.append(Precondition(partial(_suits_trends, call), short, True))
-    if not trend_of(model).is_polynomial:
-        apart = (
-            "No two members overlap in x, so their trends cannot be compared. Name an x that they "
-            f"share with dim=, or compare their levels: {levels}."
-        )
-        needs.append(Precondition(_overlap, apart, True, "trend"))
-    return (*needs, *of_the_model)
-
-
-def _has_members(design: Design) -> Bools:
-    return design.members > 1
-
-
-def _suits_trends(call: Call, design: Design) -> Bools:
-    """Unless levels would not do either, for which there is another message."""
-    as_lines, as_levels = (
-        leaves_residuals(replace(call.model, trend=trend), 0, design)
-        for trend in ("linear", "constant")
-    )
-    return as_lines | ~as_levels
-
-
-def _overlap(design: Design) -> Bools:
-    first, last = extents(design)
-    members = Segments(design.runs).owners[design.merged_rows]
-    changes = np.diff(members, prepend=0) != 0
-    changes[design.starts[:-1]] = False
-    return (design.total(changes.astype(int)) >= design.members) | (first == last)
-
-
-def fit_members(call: Call, sample: SeriesBlock, report: Report) -> Fitted:
-    state = State.fit(call.model, sample)
-    failed = failures(state, report)
-    # Short members count here, so nothing is said of leaving them out.
-    told = ~counted_rows(state) | state.used
-    rest = replace(state, whole=keep_rows(sample, told), used=state.used[told])
-    diagnose(call, rest, failed, report)
-    return Fitted(state, failed)
 
 
 # Series side by side
@@ -192,7 +146,7 @@ def _each_side(call: Call, estimate: Task, *further: Field) -> Task:
         along="rows",
         preconditions=(*preconditions(call.name, call.model), *estimate.preconditions),
         choices=pairs.SUMMARY,
-        model=FitAndRead(partial(_fit_side, call, estimate.model), as_found),
+        model=FitAndRead(partial(_fit_side, call, estimate.model), _as_found),
     )
 
 
@@ -210,3 +164,36 @@ def _fit_side(call: Call, estimate: FitAndRead, sample: SeriesBlock, report: Rep
         note_out_of_range(report, found["sd"][:, None] ** 2, found["sd"][:, None] > 0)
     lost = dict.fromkeys(["residual", "shock"], Segments(starts).repeat(failed))
     return {name: np.where(lost.get(name, failed), np.nan, one) for name, one in found.items()}
+
+
+# An estimator that takes differences, on series without their outliers and their cycle
+
+
+def on_cleaned_data(call: Call, task: Task) -> Task:
+    needs = preconditions(call.name, call.model) if call.model.periods else ()
+    reading = FitAndRead(partial(_compute_cleaned, call.model, task.compute), _as_found)
+    task = replace(task, preconditions=(*task.preconditions, *needs), in_place=None, model=reading)
+    return _counting_outliers(call, task)
+
+
+def _compute_cleaned(
+    model: Model, compute: Callable[[Batch], Results], whole: SeriesBlock, report: Report
+) -> Results:
+    sample = keep_rows(whole, ~outlier_rows(model, whole))
+    y, share = _without_cycle(model, sample) if model.periods else (sample.y, np.ones(1))
+    batch = Batch(sample.design, y[:, None], report, dof_share=share[:, None])
+    found = {name: np.broadcast_to(one, batch.shape)[:, 0] for name, one in compute(batch).items()}
+    return found | {"noutliers": whole.design.nobs - sample.design.nobs}
+
+
+def _without_cycle(model: Model, sample: SeriesBlock) -> tuple[Floats, Floats]:
+    """The mean stays, and the rest is scaled up for the share of the noise that the cycle took."""
+    used, by_series = fitted_rows(model, sample.design), Segments(sample.design.starts)
+    regression = PartialRegression.choose(model, keep_rows(sample, used))
+    cycle = np.zeros(used.size)
+    cycle[used] = SmoothedMean.fit(regression).part("cycle", regression.rows)
+    # Each member's level counts too, which differences never see.
+    taken = regression.terms_dof + regression.sample.design.members
+    share, mean = 1 - taken / sample.design.nobs, by_series.repeat(by_series.mean(sample.y))
+    rest = (sample.y - mean - by_series.demean(cycle)) / by_series.repeat(np.sqrt(share))
+    return mean + rest * by_series.repeat(~regression.is_exact), share

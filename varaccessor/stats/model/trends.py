@@ -7,23 +7,26 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import erf, stdtr
 
 from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
 from varaccessor.engine.spelling import spell
 from varaccessor.engine.task import Precondition
 from varaccessor.kernels.statespace_smoother import ABSORBED, DOF
+from varaccessor.stats.model import bands
+from varaccessor.stats.model.bands import Band, BandRequest, Student
 from varaccessor.stats.model.correlations import NoiseCorrelation
-from varaccessor.stats.model.locations import Locations
-from varaccessor.stats.model.segments import Segments, extents, typical_steps
+from varaccessor.stats.model.segments import Locations, Segments, extents, typical_steps, ungrouped
 from varaccessor.stats.model.solver import RADIANS_PER_DOF, Models, System
 from varaccessor.stats.model.specification import Length, Model
-from varaccessor.stats.model.terms.spline import KNOTS_PER_WAVELENGTH, RegressionSpline
+from varaccessor.stats.model.spline import KNOTS_PER_WAVELENGTH, RegressionSpline
 from varaccessor.stats.tuning import model as tuning
 
 if TYPE_CHECKING:
     from varaccessor.stats.model.mean import SmoothedMean
     from varaccessor.stats.model.search import Problem
+    from varaccessor.stats.model.state import State
 
 LEAST_TREND_STEPS = 6
 # The range of a smooth trend's degrees of freedom beyond its first. The least is all but a line.
@@ -67,6 +70,10 @@ class TrendKind:
     def residual_dof(self, design: Design, spare: Floats) -> Floats:
         return design.pool(spare)
 
+    def support(self, design: Design) -> Design:
+        """The rows at which it has a value. Each of their runs has a curve of its own."""
+        return design
+
     def prefit(self, rows: Locations, system: System) -> RegressionSpline | SharedMean | None:
         """The part that least squares takes off before the filter runs."""
         return None
@@ -104,6 +111,13 @@ class TrendKind:
     def out_of_reach(self, design: Design, x: Floats, series: Ints) -> Bools:
         """The points at which it predicts nothing."""
         return np.zeros(x.size, bool)
+
+    def band(self, state: State, request: BandRequest) -> Band:
+        return bands.smoothed_band(state.common_mean, request)
+
+    def weighted_sum(self, state: State, weights: Floats) -> Student:
+        """Σ weights × trend over its ``support``, in the terms' unit."""
+        return bands.Functional(state.common_mean, weights).student()
 
 
 class PolynomialTrend(TrendKind):
@@ -215,6 +229,9 @@ class SharedTrend(TrendKind):
     def residual_dof(self, design: Design, spare: Floats) -> Floats:
         return (design.nobs - design.merged.distinct).astype(float)
 
+    def support(self, design: Design) -> Design:
+        return ungrouped(design.merged.untied)
+
     def prefit(self, rows: Locations, system: System) -> SharedMean:
         design, by_x = system.design, Segments(system.design.merged.ties)
         means = by_x.mean(system.values[design.merged_rows])
@@ -229,6 +246,41 @@ class SharedTrend(TrendKind):
     def out_of_reach(self, design: Design, x: Floats, series: Ints) -> Bools:
         first, last = extents(design)
         return (x < first[series]) | (x > last[series])
+
+    def band(self, state: State, request: BandRequest) -> Band:
+        """Its errors are as rough as the noise, so no tube holds."""
+        distinct, (x, _, series, _) = self.support(state.design), request.locations
+        centre, variance = self._at(state, request.locations)
+        if request.baseline is not None:
+            weights = bands.baseline_weights(distinct, request.baseline, False)
+            then = self.weighted_sum(state, weights)
+            inside = Segments(distinct.starts).interpolate(distinct.x, np.sign(weights), x, series)
+            centre -= then.centre[series]
+            variance += (1 - 2 * inside) * (then.stderr**2)[series]
+        dof, later = 2 / state.posterior.log_variance, (distinct.nobs - 1) * request.simultaneous
+        rho = abs(state.mean.models.noise.correlation(1.0).mean(axis=1))
+        fresh = np.sqrt((1 - rho) / (2 + 2 * rho))
+
+        def beyond(c: Floats) -> Floats:
+            """Hunter's bound: the first point is out, or a later one but not the one before it."""
+            return 2 * stdtr(dof, -c) * (1 + later * erf(c * fresh))
+
+        return centre, variance.clip(0), bands.solve(request.level, beyond, dof)[series]
+
+    def weighted_sum(self, state: State, weights: Floats) -> Student:
+        """The weights must change slowly beside the noise."""
+        distinct, posterior = self.support(state.design), state.posterior
+        means, variance = self._at(state, Locations.of(distinct))
+        inflation = np.minimum(posterior.inflation, distinct.total(1.0 * (weights != 0))[:, None])
+        variances = distinct.total(weights**2 * variance)[:, None] * inflation
+        centre = distinct.total(weights * means)[:, None]
+        return Student.mixing(centre, variances, 2 / posterior.log_variance)
+
+    def _at(self, state: State, locations: Locations) -> tuple[Floats, Floats]:
+        """The members' mean and its variance, in the terms' unit."""
+        regression = state.mean.regression
+        noise = (state.posterior.estimate * regression.scale**2)[locations.series]
+        return state.mean.base(locations), noise * (1 - regression.kept_at(locations))
 
 
 @dataclass(frozen=True, eq=False)

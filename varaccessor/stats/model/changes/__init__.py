@@ -1,1 +1,1 @@
-"""Steps that nobody named: in the level, and in the size of the noise."""
+# SHIM: use steps.py and cycle.py

@@ -18,10 +18,9 @@ from varaccessor.engine.design import Design, boundaries
 from varaccessor.engine.sample import Points
 from varaccessor.engine.task import Results
 from varaccessor.kernels.statespace_smoother import LEVEL
-from varaccessor.stats.model.locations import keep_rows, rows_of
 from varaccessor.stats.model.mean import SmoothedMean
 from varaccessor.stats.model.regression import PartialRegression
-from varaccessor.stats.model.segments import Segments
+from varaccessor.stats.model.segments import Segments, keep_rows, rows_of
 from varaccessor.stats.model.solver import LaneSum
 from varaccessor.stats.model.state import State
 
@@ -128,8 +127,7 @@ def _absorbed(state: State) -> tuple[Floats, Floats]:
     """How many rows' worth of noise a member's trend takes, and how well that noise is known."""
     design, regression, posterior = state.design, state.mean.regression, state.posterior
     left = design.total(state.mean.residuals.plain**2) / posterior.estimate
-    by_terms = regression.lost + np.isfinite(regression.floors).sum(axis=1)
-    rows = np.maximum(design.nobs - by_terms - left, 1e-9)
+    rows = np.maximum(design.nobs - regression.terms_dof - left, 1e-9)
     # The models differ only in what the trends take, which is the share rows / n of σ².
     disputed = posterior.disputed * (design.nobs / rows) ** 2
     return rows / design.members, np.maximum(2 / (disputed + (2 / posterior.dof).mean(axis=1)), 1)

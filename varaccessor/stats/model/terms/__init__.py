@@ -1,1 +1,1 @@
-"""The parts of the mean beside the trend. Each gives columns."""
+# SHIM: use steps.py and cycle.py

@@ -9,8 +9,7 @@ from scipy.linalg import solveh_banded
 
 from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import boundaries, offsets
-from varaccessor.stats.model.locations import Locations
-from varaccessor.stats.model.segments import Segments
+from varaccessor.stats.model.segments import Locations, Segments
 from varaccessor.stats.model.solver import System
 
 KNOTS_PER_WAVELENGTH = 3
