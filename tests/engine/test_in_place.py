@@ -13,7 +13,7 @@ from tests.marks import ignoring_diagnostics
 from varaccessor.engine import run
 from varaccessor.engine.design import LONG
 from varaccessor.kernels import cache
-from varaccessor.stats.scalar import candidates
+from varaccessor.stats.scalar import auto
 
 CELLS = run._LEAST_IN_PLACE + 9
 
@@ -106,7 +106,7 @@ def test_a_long_estimate_is_the_same_in_pieces_and_takes_little_memory(members, 
     in_pieces = series.diffvar.estimate(group=group)
     if group is None:
         assert peak_bytes(series.diffvar.estimate) < 10 * series.nbytes
-    monkeypatch.setattr(candidates, "LONG", np.inf)
+    monkeypatch.setattr(auto, "LONG", np.inf)
     pd.testing.assert_series_equal(in_pieces, series.diffvar.estimate(group=group), rtol=1e-9)
 
 

@@ -79,10 +79,10 @@ def autocorrelation_pvalue(runs: Sequence[RunMeans]) -> float:
 def _blocks(runs: Sequence[RunMeans]) -> list[list[RunMeans]]:
     """A bounded number of blocks, spread over all the runs, in lists of one length."""
     runs = [run for run in runs if run.x.size >= LEAST_POINTS]
-    counts = [-(-run.x.size // tuning.BLOCK) for run in runs]
-    cuts = [
-        (run, k, run.x.size // n) for run, n in zip(runs, counts, strict=True) for k in range(n)
-    ]
+    cuts = []
+    for run in runs:
+        count = -(-run.x.size // tuning.BLOCK)
+        cuts += [(run, k, run.x.size // count) for k in range(count)]
     wanted = -(-len(cuts) * _MOST_POINTS // max(sum(run.x.size for run in runs), _MOST_POINTS))
     by_size: dict[int, list[RunMeans]] = {}
     for position in np.linspace(0, len(cuts) - 1, wanted).round().astype(int):
@@ -114,13 +114,9 @@ def _basis(positions: bytes, counts: bytes, share: float) -> Floats:
     position = np.frombuffer(positions)
     n = position.size
     slow, fast = np.split(np.pi * np.arange(1, n - 3), [int(share * n) - 2])
-    columns = np.column_stack(
-        [
-            np.vander(2 * position - 1, 4, increasing=True),
-            np.cos(np.outer(position, slow)),
-            np.cos(np.outer((np.arange(n) + 0.5) / n, fast)),
-        ]
-    )
+    cubic = np.vander(2 * position - 1, 4, increasing=True)
+    ranks = (np.arange(n) + 0.5) / n
+    columns = np.hstack([cubic, np.cos(np.outer(position, slow)), np.cos(np.outer(ranks, fast))])
     return np.linalg.qr(np.sqrt(np.frombuffer(counts))[:, None] * columns)[0]
 
 
@@ -161,9 +157,8 @@ def _spectra(
     prior = np.repeat(np.array(priors) / np.maximum(sizes, 1), sizes)
     variance = np.repeat(noise[:, None], prior.size, axis=1)
     variance[..., :last] += splines + fast + waves
-    determinant = (
-        np.log(variance[..., :last]).sum(axis=-1) + np.log(noise[:, last:]).sum(1)[:, None]
-    )
+    determinant = np.log(variance[..., :last]).sum(axis=-1)
+    determinant += np.log(noise[:, last:]).sum(axis=1, keepdims=True)
     return np.reciprocal(variance, out=variance), np.log(prior) - determinant / 2
 
 

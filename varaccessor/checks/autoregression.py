@@ -7,7 +7,7 @@ from varaccessor._typing import Bools, Floats
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import verdict
 from varaccessor.engine.task import Batch
-from varaccessor.stats.scalar.residual_moments import heteroscedasticity
+from varaccessor.stats.scalar.gsj import heteroscedasticity
 from varaccessor.stats.serial.variogram import semivariances
 
 _MOST_LAGS, _ROWS_PER_LAG, _LEAST_LAGS = 32, 8, 10

@@ -7,7 +7,6 @@ from varaccessor.engine.finding import Advice, Finding
 from varaccessor.engine.task import Batch
 from varaccessor.stats.estimator import Estimator
 from varaccessor.stats.scalar.gsj import line_variance
-from varaccessor.stats.scalar.residual_moments import residual_moments
 from varaccessor.stats.units import is_rounding
 
 ONE_DISTANCE = Finding(
@@ -36,7 +35,7 @@ def check_clipped(variance: Floats, batch: Batch, advice: Advice) -> None:
 def lacks_interval(variance: Floats, batch: Batch, estimator: Estimator, in_table: bool) -> Bools:
     """Where an intercept is not positive, although the series has noise."""
     if (is_low := (variance <= 0) & estimator.extrapolates).any():
-        is_low = is_low & (residual_moments(batch).variance > 0)
+        is_low = is_low & (line_variance(batch) > 0)
         advice = estimator.replaced_by("auto", "chooses a bandwidth to suit the trend")
         batch.report.note(_NO_INTERVAL, is_low, advice=_OTHER_ROW if in_table else advice)
     return is_low

@@ -78,10 +78,9 @@ def fit_cycles(
     coefficients = np.linalg.solve(gram, y @ columns)
     variance = ((y - columns @ coefficients) ** 2).sum() / max(x.size - len(gram), 1)
     amplitudes = coefficients[: 2 * sum(counts)].view(complex).conj()
+    by_period = np.split(amplitudes, np.cumsum(counts)[:-1])
     values, shares = [], []
-    for period, wave, own in zip(
-        periods, waves, np.split(amplitudes, np.cumsum(counts)[:-1]), strict=True
-    ):
+    for period, wave, own in zip(periods, waves, by_period, strict=True):
         own[1:] *= ((wave * own).real ** 2).sum(axis=0)[1:] > 4 * variance
         shape = np.fft.irfft(np.append(0, own), _PHASES.size - 1) * (_PHASES.size // 2) * unit
         values.append(np.interp(at / period % 1, _PHASES, np.append(shape, shape[0])))
@@ -176,15 +175,14 @@ def _calendar_pvalue(run: RunMeans, period: float) -> float:
     turns, y = (x - x[0]) / period, (y - y[0]) / np.ptp(y)
     degree = int(min(3 + turns[-1] / 2, x.size / 6))
     harmonics = 2 if x.size > 5 * turns[-1] else 1
-    waves = np.exp(2j * np.pi * np.outer(turns, np.arange(1, harmonics + 1))).view(float)
+    waves = _harmonics(turns, harmonics).view(float)
     columns = np.hstack([legvander(2 * turns / turns[-1] - 1, degree), waves])
     rest = _residuals(y, columns)
     # Fitting lowers the residuals' correlation by about this much.
     phi = min(rest[1:] @ rest[:-1] / (rest @ rest + 1e-300) + 1.5 * columns.shape[1] / x.size, 0.98)
     y, columns = y[1:] - phi * y[:-1], columns[1:] - phi * columns[:-1]
-    without, left = (
-        (_residuals(y, part) ** 2).sum() for part in (columns[:, : degree + 1], columns)
-    )
+    without = (_residuals(y, columns[:, : degree + 1]) ** 2).sum()
+    left = (_residuals(y, columns) ** 2).sum()
     dof = y.size - columns.shape[1]
     ratio = (without / (left + 1e-24) - 1) * dof / (2 * harmonics)
     return float(special.fdtrc(2 * harmonics, dof, ratio))

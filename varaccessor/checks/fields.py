@@ -26,13 +26,13 @@ def check_edges(
     report.diagnose(_EDGES, verdict(inflated)[None], advice)
 
 
-def check_smoothing(batch: Batch, members: list[tuple[Floats, list[NeighbourPairs]]]) -> None:
-    """``members`` holds each one's residuals, and its pairs in each direction."""
+def check_smoothing(batch: Batch, members: list[Floats], pairs: list[list[NeighbourPairs]]) -> None:
+    """``members`` holds each one's residuals, and ``pairs`` its pairs in each direction."""
     assert batch.design.sites is not None
-    directions = max(len(pairs) for _, pairs in members)
+    directions = max(map(len, pairs))
     totals = np.zeros((directions, 3, batch.y.shape[1]))
-    for residuals, pairs in members:
-        for total, direction in zip(totals, pairs, strict=False):
+    for residuals, own in zip(members, pairs, strict=True):
+        for total, direction in zip(totals, own, strict=False):
             total += _excess(residuals, direction)
     excess, energy, variance = totals.swapaxes(0, 1)
     z = np.where(excess > tuning.SMOOTHED * energy, excess / np.sqrt(variance), 0.0).max(axis=0)

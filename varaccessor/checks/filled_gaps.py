@@ -20,7 +20,7 @@ _LEAST_VISITS = 3
 _CLOSE = 0.01
 """Rows nearer than this share of a long step in x are as good as replicates."""
 # The ratios of successive months and years, for values that were interpolated by the day.
-_CALENDAR = np.array([31 / 28, 31 / 29, 31 / 30, 366 / 365]) ** np.array([[1], [-1]])
+_CALENDAR = np.power.outer([31 / 28, 31 / 29, 31 / 30, 366 / 365], [1, -1]).reshape(-1, 1)
 
 _TOO_SMALL = "so the noise comes out too small. Gaps need no filling: leave them as NaN."
 _HELD = f"Many values are held or filled in from the one before, as by ffill, {_TOO_SMALL}"
@@ -137,18 +137,16 @@ def _is_interpolated(y: Floats, x: Floats | None = None, *, months: bool = False
     """Whether far more values lie on the line through their neighbours than lie near it."""
     steps = np.diff(y)
     before, after = steps[:-1], steps[1:]
-    bend = np.abs(
-        after - (before if x is None else before * (x[2:] - x[1:-1]) / (x[1:-1] - x[:-2]))
-    )
+    on_line = before if x is None else before * (x[2:] - x[1:-1]) / (x[1:-1] - x[:-2])
+    bend = np.abs(after - on_line)
     plain = np.abs(after - before)  # which shows the values' resolution
     precision = np.finfo(np.float32 if (y.astype(np.float32) == y).all() else float).eps
     rounding = 2 * precision * np.abs(y).max()
     tolerance = 2.5 * max(rounding, plain.min(where=plain > 2 * rounding, initial=np.inf))
     decoys = 0
     if months:
-        ratios = _CALENDAR.reshape(-1, 1)
-        bend = np.minimum(bend, np.abs(after - ratios * before).min(axis=0))
-        decoy = np.abs(after - 0.75 * ratios * before).min(axis=0)
+        bend = np.minimum(bend, np.abs(after - _CALENDAR * before).min(axis=0))
+        decoy = np.abs(after - 0.75 * _CALENDAR * before).min(axis=0)
         decoys = int(((decoy <= tolerance) & (np.abs(before) > 2 * tolerance)).sum())
     # A step within the tolerance, as between two close x, lies on every line.
     sloping = bend[(np.abs(before) > 2 * tolerance) & (np.abs(after) > tolerance)]

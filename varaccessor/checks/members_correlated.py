@@ -15,8 +15,7 @@ from varaccessor.engine.task import Batch
 from varaccessor.stats.call import Call
 from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.repeated.design_effect import design_effect
-from varaccessor.stats.repeated.sample_variance import within_variance
-from varaccessor.stats.repeated.ties import summarise_ties
+from varaccessor.stats.repeated.sample_variance import summarise_ties, within_variance
 from varaccessor.stats.tuning import scalar as tuning
 
 if TYPE_CHECKING:

@@ -20,9 +20,8 @@ from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import member_deviations
-from varaccessor.stats.scalar.difference_sequence import applications, run_positions
-from varaccessor.stats.scalar.gsj import line_residuals, line_variance
-from varaccessor.stats.scalar.residual_moments import heteroscedasticity
+from varaccessor.stats.model.segments import Segments
+from varaccessor.stats.scalar import gsj
 from varaccessor.stats.tuning import scalar as tuning
 
 _NEARLY_ALL = 0.9
@@ -53,30 +52,12 @@ class _Sharing(NamedTuple):
     is_shared: Bools
     """For each distinct x of the merged series."""
     run_of_row: Ints
-    rows: Floats
+    rows: Ints
     """Each run's number of deviations. This and the counts for each series are columns."""
-    total: Floats
-    members: Floats
+    total: Ints
+    members: Ints
     """Those that have any deviation."""
     dof: Floats
-
-
-class _RowBlocks(NamedTuple):
-    """Each run's rows in blocks of one size, and one more block for those that are left over."""
-
-    rows: Ints
-    """How many each run has."""
-    bounds: Ints
-    """Each run's boundaries among the blocks."""
-
-    @classmethod
-    def of(cls, rows: Ints) -> "_RowBlocks":
-        return cls(rows, offsets(_shape(rows)[0] + 1))
-
-    def holding(self, run: Ints, place: Ints) -> Ints:
-        """The block of a run's row, given its place among them."""
-        count, size = _shape(self.rows)
-        return self.bounds[run] + np.minimum(place // size[run], count[run])
 
 
 def check(batch: Batch, advice: Advice) -> None:
@@ -131,19 +112,28 @@ def _sharing(design: Design) -> _Sharing:
     merged, order = design.merged, design.merged_rows
     is_shared = np.add.reduceat(design.first_at_x[order], merged.ties[:-1], dtype=int) > 1
     run_of_row, counts = design.to_rows(np.arange(design.run_sizes.size)), np.diff(merged.ties)
-    rows = np.bincount(run_of_row[order], np.repeat(is_shared, counts)).astype(float)[:, None]
+    rows = np.bincount(run_of_row[order], np.repeat(is_shared, counts)).astype(np.int64)[:, None]
     dof = merged.untied.total(is_shared * (counts - 1.0))[:, None]
     return _Sharing(is_shared, run_of_row, rows, design.pool(rows), design.pool(np.sign(rows)), dof)
 
 
 @cached
-def _blocks(design: Design) -> tuple[_RowBlocks, Ints]:
-    """The blocks of the rows at a shared x, and the block of each of those rows."""
+def _shared_blocks(design: Design) -> tuple[Ints, Ints]:
+    """The boundaries of each run's blocks of rows at a shared x, and the block of each such row."""
     sharing, is_shared = _sharing(design), np.empty(design.x.size, bool)
     is_shared[design.merged_rows] = np.repeat(sharing.is_shared, np.diff(design.merged.ties))
-    blocks = _RowBlocks.of(sharing.rows[:, 0].astype(np.int64))
-    place = np.cumsum(is_shared) - 1 - offsets(blocks.rows)[sharing.run_of_row]
-    return blocks, blocks.holding(sharing.run_of_row, place)
+    place = np.cumsum(is_shared) - 1 - offsets(sharing.rows[:, 0])[sharing.run_of_row]
+    return _blocks(sharing.rows[:, 0], sharing.run_of_row, place)
+
+
+def _blocks(rows: Ints, run: Ints, place: Ints) -> tuple[Ints, Ints]:
+    """Put each run's ``rows`` in blocks of one size, and those that are left over in one more.
+
+    Gives each run's boundaries among the blocks, and the block of each ``place`` in its ``run``.
+    """
+    count, size = _shape(rows)
+    bounds = offsets(count + 1)
+    return bounds, bounds[run] + np.minimum(place // size[run], count[run])
 
 
 def _deviation_sums(
@@ -159,8 +149,8 @@ def _deviation_sums(
 
 @cached
 def _block_sums(batch: Batch) -> tuple[Floats, ...]:
-    blocks, block_of_row = _blocks(batch.design)
-    return _deviation_sums(batch.design, batch.y, block_of_row, blocks.bounds[-1])
+    bounds, block_of_row = _shared_blocks(batch.design)
+    return _deviation_sums(batch.design, batch.y, block_of_row, bounds[-1])
 
 
 def _lasting_deviations(batch: Batch) -> Floats:
@@ -170,26 +160,25 @@ def _lasting_deviations(batch: Batch) -> Floats:
     rough = squares - products
     effective = design.pool(rough) ** 2 / design.pool(rough**2 / np.maximum(sharing.rows, 1))
     share = sharing.dof * effective / sharing.total**2
-    return _lasting_pvalue(design, _blocks(design)[0], by_block, share)
+    return _lasting_pvalue(design, sharing.rows[:, 0], by_block, share)
 
 
 def _lasting_residuals(batch: Batch) -> Floats:
     """Among interleaved members, a row's neighbours stand in for the others' mean at its x."""
     design, run_of_row = batch.design, _sharing(batch.design).run_of_row
-    blocks = _RowBlocks.of(design.run_sizes)
-    sums = np.zeros((blocks.bounds[-1], batch.shape[1]))
-    holding = blocks.holding(run_of_row, run_positions(design))
-    np.add.at(sums, holding[design.merged_rows], line_residuals(batch.merged))
+    bounds, holding = _blocks(design.run_sizes, run_of_row, Segments(design.runs).positions)
+    sums = np.zeros((bounds[-1], batch.shape[1]))
+    np.add.at(sums, holding[design.merged_rows], gsj.line_residuals(batch.merged))
     # Neighbouring residuals are correlated, which halves their degrees of freedom.
-    share = (0.5 - 0.5 / design.members)[:, None] / heteroscedasticity(batch.merged)
-    return _lasting_pvalue(design, blocks, sums, share)
+    share = (0.5 - 0.5 / design.members)[:, None] / gsj.heteroscedasticity(batch.merged)
+    return _lasting_pvalue(design, design.run_sizes, sums, share)
 
 
 def _from_deviations(batch: Batch, least_share: float) -> Floats:
     """An F test of the members' offsets, and a z test of the deviations' lag-one correlation."""
     design, sharing = batch.design, _sharing(batch.design)
     by_block, squares, products = _block_sums(batch)
-    totals = np.add.reduceat(by_block, _blocks(design)[0].bounds[:-1])
+    totals = np.add.reduceat(by_block, _shared_blocks(design)[0][:-1])
     pooled = map(design.pool, (totals**2 / np.maximum(sharing.rows, 1), squares, products))
     offset_share, lag_one, material_share = _shares(sharing, *pooled)
     if (immaterial := material_share <= least_share).all():
@@ -197,7 +186,7 @@ def _from_deviations(batch: Batch, least_share: float) -> Floats:
     between, within = sharing.members - 1, sharing.dof - sharing.members + 1
     ratio = offset_share / between / (np.maximum(1 - offset_share, 0) / within)
     pairs = sharing.dof * (1 - sharing.members / sharing.total)
-    z = lag_one * np.sqrt(pairs / heteroscedasticity(batch.merged))
+    z = lag_one * np.sqrt(pairs / gsj.heteroscedasticity(batch.merged))
     pvalue = 2 * np.fmin(special.fdtrc(between, within, ratio), special.ndtr(-z))
     return np.where(immaterial, 1.0, pvalue)
 
@@ -219,27 +208,27 @@ def balanced_deviations(design: Design, tile: Floats) -> list[Floats]:
     return [one.sum(axis=0) for one in (totals**2 / design.run_sizes[0], squares, products)]
 
 
-def are_alike(design: Design, sums: Floats) -> Bools:
-    """Where the members differ too little to need a test."""
-    return _shares(_sharing(design), *sums)[2][0] <= tuning.MATERIAL_SHARE
+def are_alike(design: Design, tiles: list[list[Floats]]) -> Bools:
+    """The cells of some tiles whose members differ too little to need a test."""
+    return _shares(_sharing(design), *np.hstack(tiles))[2][0] <= tuning.MATERIAL_SHARE
 
 
 def _from_interleaving(batch: Batch, least_share: float) -> Floats:
     """With few x in common: mixing the members should make the series no rougher."""
-    mixed, own = line_variance(batch.merged), line_variance(batch)
-    count = batch.design.pool(applications(batch.design, 2))[:, None]
+    mixed, own = gsj.line_variance(batch.merged), gsj.line_variance(batch)
     # Each logarithm has a variance near 4/count, and they have half of it in common.
-    variance = 4 / count * heteroscedasticity(batch.merged)
+    variance = 4 / gsj.residual_count(batch.design) * gsj.heteroscedasticity(batch.merged)
     pvalue = special.ndtr(-np.log(mixed / own) / np.sqrt(variance))
     return np.where(1 - own / mixed <= least_share, 1.0, pvalue)
 
 
-def _lasting_pvalue(design: Design, blocks: _RowBlocks, sums: Floats, dof_share: Floats) -> Floats:
+def _lasting_pvalue(design: Design, rows: Ints, sums: Floats, dof_share: Floats) -> Floats:
     """A likelihood ratio test against AR(1) plus white noise, for each series and column.
 
-    ``sums`` holds the deviations' sum in each block, and ``dof_share`` what each counts for.
+    Each run has ``rows`` deviations. ``sums`` holds their sum in each block, and ``dof_share``
+    what each counts for.
     """
-    power, expected, cosines = _pooled_spectra(design, blocks, sums)
+    power, expected, cosines = _pooled_spectra(design, rows, sums)
     # With many members, any small misfit of the noise's form would be significant.
     dof = 1 / (1 / (cosines * dof_share[:, None]) + 1 / tuning.MOST_OCTAVE_DOF)
     ratio = np.where(cosines[:, None] > 0, power[:, None] / expected, 1.0)
@@ -260,7 +249,7 @@ def _lasting_pvalue(design: Design, blocks: _RowBlocks, sums: Floats, dof_share:
 
     without_offsets, scale = misfit(1)
     null = np.where(ratio[:, :, 0] < scale, without_offsets, misfit(0)[0]).min(axis=1)
-    pvalue, longest = np.ones(null.shape), design.longest(blocks.rows)[:, None]
+    pvalue, longest = np.ones(null.shape), design.longest(rows)[:, None]
     for free in range(1, _OCTAVES.size - 1):
         gain = null - (without_offsets if free == 1 else misfit(free)[0]).min(axis=1)
         # A trend is slow: the faster half of the cosines, and more in a long record, is noise.
@@ -275,18 +264,17 @@ def _shape(rows: Ints) -> tuple[Ints, Ints]:
     return rows // size, size
 
 
-def _pooled_spectra(
-    design: Design, blocks: _RowBlocks, sums: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _pooled_spectra(design: Design, rows: Ints, sums: Floats) -> tuple[Floats, Floats, Floats]:
     """For each series and octave: the power, what each noise would give, and the cosines in it."""
     octaves, owner = _OCTAVES.size - 1, design.to_runs(np.arange(design.n_series))
     power = np.zeros((owner.size, octaves, sums.shape[1]))
     expected = np.zeros((design.n_series, _MEMORIES.size + 1, octaves))
     cosines = np.zeros((design.n_series, octaves))
-    for rows in np.unique(blocks.rows[blocks.rows > 0]).tolist():
-        runs = np.flatnonzero(blocks.rows == rows)
-        basis, in_octave, spectra = _expansion(rows, tuning.LONGEST_MEMORY)
-        cosine_sums = basis @ sums[blocks.bounds[runs, None] + np.arange(len(basis))]
+    first_block = offsets(_shape(rows)[0] + 1)
+    for size in np.unique(rows[rows > 0]).tolist():
+        runs = np.flatnonzero(rows == size)
+        basis, in_octave, spectra = _expansion(size, tuning.LONGEST_MEMORY)
+        cosine_sums = basis @ sums[first_block[runs, None] + np.arange(len(basis))]
         power[runs] = in_octave @ cosine_sums**2
         series, count = np.unique(owner[runs], return_counts=True)
         expected[series] += count[:, None, None] * spectra

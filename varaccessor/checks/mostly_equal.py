@@ -6,8 +6,7 @@ from varaccessor._typing import Floats
 from varaccessor.engine.finding import Finding
 from varaccessor.engine.task import Batch
 from varaccessor.stats.scalar.difference_sequence import applications
-from varaccessor.stats.scalar.gsj import has_residuals, line_variance
-from varaccessor.stats.scalar.residual_moments import residual_moments
+from varaccessor.stats.scalar.gsj import has_residuals, line_variance, residual_count
 from varaccessor.stats.tuning import scalar as tuning
 
 _MOSTLY_EQUAL = Finding(
@@ -31,7 +30,7 @@ def check(batch: Batch, variance: Floats, kept: Floats, repeats: Floats) -> None
     changes[design.runs[:-1]] = 0.0
     unit = np.minimum.reduceat(np.where(changes > 0, changes, np.inf), design.starts[:-1])
     single = design.total((changes > 0) & (changes < 2.5 * np.repeat(unit, design.nobs, axis=0)))
-    changed, trimmed = design.total(changes > 0), residual_moments(batch).size - kept
+    changed, trimmed = design.total(changes > 0), residual_count(design) - kept
     is_rounded = (2 * single > changed) & (2 * trimmed < changed)
     is_low = variance < tuning.TRIMMED_RATIO * line_variance(batch)
     batch.report.note(_MOSTLY_EQUAL, suspect & ~is_rounded & is_low)

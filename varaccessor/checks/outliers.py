@@ -14,8 +14,7 @@ from varaccessor.engine.finding import Finding
 from varaccessor.engine.report import FALSE_ALARM
 from varaccessor.engine.task import Batch
 from varaccessor.stats.model.specification import Model
-from varaccessor.stats.scalar.gsj import line_residuals
-from varaccessor.stats.scalar.residual_moments import residual_moments
+from varaccessor.stats.scalar.gsj import line_residuals, residual_moments
 from varaccessor.stats.tuning import diagnostics as tuning
 
 OUTLIERS = Finding("outliers", "Outliers clearly inflate the noise variance.")

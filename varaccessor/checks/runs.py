@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +40,9 @@ def runs_of(series: Batch) -> list[RunMeans]:
     else:
         counts = np.diff(design.ties).astype(float)
         whole = RunMeans(design.untied.x, np.add.reduceat(y, design.ties[:-1]) / counts, counts)
-    bounds = list(pairwise([0, *np.cumsum(design.distinct)]))
+    bounds = offsets(design.distinct)
     longest = np.argsort(-design.distinct, kind="stable")[:_MOST_RUNS]
-    return [whole.rows(slice(*bounds[run])) for run in longest]
+    return [whole.rows(slice(bounds[run], bounds[run + 1])) for run in longest]
 
 
 def as_block(series: list[Batch]) -> SeriesBlock:

@@ -57,6 +57,6 @@ def defaults(method: str) -> dict[str, Any]:
     return {name: parameter.default for name, parameter in parameters.items()}
 
 
-def offering(interval: str) -> tuple[str, ...]:
-    """The estimators that have this kind of interval."""
-    return tuple(name for name in NAMES if interval in build(name, {}).intervals)
+def those_that(suits: Callable[[Estimator], bool]) -> str:
+    """Some estimators' names, as a message lists them."""
+    return ", ".join(repr(name) for name in NAMES if suits(build(name, {})))

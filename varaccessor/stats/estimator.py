@@ -55,7 +55,7 @@ class StripEstimate(NamedTuple):
     variance: Floats
     empty: Bools
     """Known to hold no value at all."""
-    mean: Floats
+    mean: Floats | float = np.nan
     ruled_out: Finding | None = None
     """A check that the cells which got a variance are known to pass."""
 

@@ -12,7 +12,7 @@ from varaccessor.engine.design import Design, cached
 from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import VARIANCE
-from varaccessor.stats.published.curve_tools import alike, at_most, count_or_rule, rescaled
+from varaccessor.stats.published.curve_tools import alike, rescaled
 from varaccessor.stats.published.located_differences import TIE, LocatedDifferences, followed
 
 MAX_TERMS = 1000
@@ -24,16 +24,17 @@ _TERMS = Field("terms", "cosine terms beside the constant")
 
 
 def fourier_curve(*, terms: int | Literal["auto"] = "auto", smooth: bool = False) -> Task:
-    count = count_or_rule("terms", terms, "auto", MAX_TERMS)
+    count = options.count_or_rule("terms", terms, "auto", MAX_TERMS)
     smooth = options.flag("smooth", smooth)
     preconditions = [
         options.points("the Fourier curve", 4 if smooth else 2),
         options.distinct_points("the Fourier curve", 2, merged=True),
     ]
     if count:
+        most = partial(_most_terms, smooth)
         fix = "Give 'auto' or an integer from 0 to {}."
         too_many = f"terms={count} is out of range for these x. {fix}"
-        preconditions.append(at_most(partial(_most_terms, smooth), count, too_many))
+        preconditions.append(options.at_least(count, most, too_many, wrong_call=True))
     compute = partial(_curves, count, smooth)
     return Task(compute, (VARIANCE,), "x", tuple(preconditions), (_TERMS,), one_series=True)
 

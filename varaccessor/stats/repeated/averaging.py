@@ -10,7 +10,7 @@ from varaccessor._typing import Bools
 from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch, Precondition
 from varaccessor.stats.estimator import Estimate, Estimator, Traces
-from varaccessor.stats.repeated.ties import summarise_ties
+from varaccessor.stats.repeated.sample_variance import summarise_ties
 from varaccessor.stats.scalar.bandwidth import Bandwidth
 from varaccessor.stats.scalar.tong_wang import by_intercept, fit_pairwise
 

@@ -7,9 +7,7 @@ from varaccessor._typing import Floats, Ints
 from varaccessor.engine.design import Design, cached, offsets
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.replicates import matched_products
-from varaccessor.stats.scalar.difference_sequence import applications
-from varaccessor.stats.scalar.gsj import line_residuals
-from varaccessor.stats.scalar.residual_moments import heteroscedasticity
+from varaccessor.stats.scalar.gsj import heteroscedasticity, line_residuals, residual_count
 from varaccessor.stats.tuning import scalar as tuning
 
 
@@ -55,7 +53,7 @@ def design_effect(batch: Batch) -> tuple[Floats, Floats]:
     square = np.fmax(np.where(by_chance < 0.9, (square - by_chance) / (1 - by_chance), 0), mean**2)
     # Where the shared noise happened to be weak, both the estimate and ρ are too low.
     square = np.minimum(square * (1 + tuning.CORRELATION_INFLATION * np.sqrt(by_chance)), 1.0)
-    effect = 1 + 2 * total(matches) * square / design.pool(applications(design, 2))[:, None]
+    effect = 1 + 2 * total(matches) * square / residual_count(design)
     # Weighted by each pair's own correlation, so that pairs of either sign add up.
     lagged = total(matches * correlation * sums[3] / np.sqrt(sums[1]) / np.sqrt(sums[2]))
     shared_lag_one = lagged / total(matches * correlation**2)

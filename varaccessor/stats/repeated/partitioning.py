@@ -10,7 +10,7 @@ from varaccessor.engine.design import Design, cached
 from varaccessor.engine.task import Batch
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
-from varaccessor.stats.repeated.ties import summarise_ties
+from varaccessor.stats.repeated.sample_variance import summarise_ties
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
 from varaccessor.stats.scalar.tong_wang import by_intercept, fit_pairwise
@@ -25,21 +25,17 @@ def partitioning(
     # The exact mean over all draws needs neither, but calls that give them keep working.
     options.integer("n_resamples", n_resamples, 1, MAX_RESAMPLES)
     options.seed(rng)
-    return by_intercept("partitioning", rule, partial(_fit, rule), clip)
+    return by_intercept("partitioning", rule, partial(rule.fit, _fit_at), clip)
 
 
-def _fit(rule: Bandwidth, batch: Batch) -> Estimate:
-    by_member = batch.design.grouped or batch.design.first_at_x.all()
-    fit_at = partial(fit_pairwise, equal_members=True) if by_member else _fit_all_draws
-    return rule.fit(fit_at, batch)
-
-
-def _fit_all_draws(batch: Batch, bandwidth: Floats) -> Estimate:
+def _fit_at(batch: Batch, bandwidth: Floats) -> Estimate:
     """The mean of z'Dz over every way to draw one value z at each x.
 
     The draws at two x are independent, so that is the form of the means, plus the diagonal times
-    the variance of each draw.
+    the variance of each draw. The members of a group are such series already.
     """
+    if batch.design.grouped or not batch.design.has_ties:
+        return fit_pairwise(batch, bandwidth, equal_members=True)
     untied, (counts, means, squares) = batch.design.untied, summarise_ties(batch)
     reach = pairs.reach_of(untied, bandwidth)
     spread = untied.total((_diagonal(untied, reach) / counts)[:, None] * squares)
@@ -56,7 +52,5 @@ def _form(design: Design, reach: Floats) -> QuadraticForm:
     """The rows at two x share that pair's weight equally, and rows at one x have none."""
     untied, counts = design.untied, np.diff(design.ties)
     weights = pairs.intercept_weights(untied, reach, False)
-    flat, curved = untied.to_rows(weights.flat), untied.to_rows(weights.curved)
-    partners, squares, fourths = pairs.row_moments(untied, reach, 1 / counts)
-    off = (flat**2 * partners - 2 * flat * curved * squares + curved**2 * fourths) / (4 * counts)
+    off = pairs.weight_sums(untied, weights, 1 / counts)[1] / (4 * counts)
     return QuadraticForm(np.repeat(_diagonal(untied, reach) / counts, counts), untied.total(off))

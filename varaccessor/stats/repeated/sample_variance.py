@@ -1,14 +1,15 @@
-"""The variance among the values at the same x, Dai 2.1 and 5.1."""
+"""The variance among the values at the same x, Dai 2.1 and 5.1, from a summary of those ties."""
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
-from varaccessor.engine.design import Design
+from varaccessor.engine.design import Design, cached
 from varaccessor.engine.task import Batch, Precondition
+from varaccessor.kernels.replicates import tie_moments
+from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
-from varaccessor.stats.repeated.ties import summarise_ties
 
 
 def sample_variance() -> Estimator:
@@ -16,11 +17,26 @@ def sample_variance() -> Estimator:
         "sample_variance needs replicates: at least 2 values at one x, and every x has 1. "
         "Name the repeats with group=, or use gsj or tong_wang."
     )
-    preconditions = (
-        enough_rows("sample_variance", 2),
-        Precondition(_has_replicates, message, wrong_call=True, code="no_replicates"),
-    )
+    replicated = Precondition(_has_replicates, message, wrong_call=True, code="no_replicates")
+    preconditions = (options.enough_rows("sample_variance", 2), replicated)
     return Estimator("sample_variance", _fit_within, preconditions, shares_trend=True)
+
+
+class Ties(NamedTuple):
+    """One row for each row of ``design.untied``."""
+
+    counts: Floats
+    means: Floats
+    squares: Floats
+    """Sums of squared deviations from the means."""
+
+
+@cached
+def summarise_ties(batch: Batch) -> Ties:
+    ties = batch.design.ties
+    means, squares = np.zeros((2, ties.size - 1, batch.y.shape[1]))
+    tie_moments(batch.y, ties, means, squares)
+    return Ties(np.diff(ties).astype(float), means, squares)
 
 
 def within_variance(batch: Batch) -> Floats:
@@ -34,16 +50,6 @@ def within_form(design: Design) -> QuadraticForm:
     counts, dof = np.diff(design.ties), (design.nobs - design.untied.nobs).astype(float)
     diagonal = np.repeat(1 - 1 / counts, counts) / np.repeat(dof, design.nobs)
     return QuadraticForm(diagonal, design.untied.total(1 - 1 / counts) / dof**2)
-
-
-def enough_rows(method: str, minimum: int) -> Precondition:
-    """All the members together must have this many observations."""
-    message = f"Too few points: {method} needs at least {minimum} observations."
-    return Precondition(partial(_has_rows, minimum), message)
-
-
-def _has_rows(minimum: int, design: Design) -> Bools:
-    return design.nobs >= minimum
 
 
 def _has_replicates(design: Design) -> Bools:

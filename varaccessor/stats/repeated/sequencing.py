@@ -15,44 +15,42 @@ from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import block_lag_squares
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, StripEstimate, traces
+from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.scalar import pairs
 from varaccessor.stats.scalar.bandwidth import Bandwidth
-from varaccessor.stats.scalar.difference_sequence import run_positions
 from varaccessor.stats.scalar.gsj import SPACINGS
-from varaccessor.stats.scalar.in_place import within_range
+from varaccessor.stats.scalar.in_place import tiles, within_range
 from varaccessor.stats.scalar.tong_wang import by_intercept
 
 # Past this many lags, on a long series, an FFT is quicker than the direct sums.
 _DIRECT_LAGS = 32
 _DIRECT_ROWS = 20_000
-_TILE_WIDTH = 96
 
 
 def sequencing(*, bandwidth: Any = "cbrt", spacing: str = "actual", clip: bool = True) -> Estimator:
     rule = Bandwidth(bandwidth)
     options.one_of("spacing", spacing, SPACINGS)
-    fit = partial(_fit, rule, spacing)
+    fit = partial(rule.fit, partial(_fit_at, spacing), merged=True)
     quick = None if rule.from_data else partial(_read_strip, rule, spacing)
     return by_intercept(
         "sequencing", rule, fit, clip, shares_trend=True, efficient=True, in_place=quick
     )
 
 
-def sequence_variance(merged: Batch, members: Ints, bandwidth: Floats) -> Floats:
-    """``members`` is that of ``balanced_members``."""
-    if members.all():
-        return _balanced_variance(merged, members, bandwidth)
-    variance = pairs.intercept(merged, pairs.reach_of(merged.design, bandwidth))
+def variances(merged: Batch, members: Ints, bandwidths: Floats) -> Floats:
+    """The estimates at several rising bandwidths. ``members`` is that of ``balanced_members``."""
     if members.any():
-        variance[members > 0] = _balanced_variance(merged, members, bandwidth)[members > 0]
-    return variance
-
-
-def sequence_variances(merged: Batch, members: Ints, bandwidths: Floats) -> Floats:
-    """``sequence_variance`` at several rising bandwidths."""
-    if members.any():
-        return np.array([sequence_variance(merged, members, b) for b in bandwidths])
+        return np.array([_variance(merged, merged.design, members, b) for b in bandwidths])
     return pairs.intercepts(merged, bandwidths)
+
+
+def _variance(batch: Batch, merged: Design, members: Ints, bandwidth: Floats) -> Floats:
+    if members.all():
+        return _balanced_variance(batch, members, bandwidth)
+    variance = pairs.intercept(Batch(merged, batch.merged.y), pairs.reach_of(merged, bandwidth))
+    if members.any():
+        variance[members > 0] = _balanced_variance(batch, members, bandwidth)[members > 0]
+    return variance
 
 
 def _balanced_variance(batch: Batch, members: Ints, bandwidth: Floats) -> Floats:
@@ -69,7 +67,7 @@ def _balanced_variance(batch: Batch, members: Ints, bandwidth: Floats) -> Floats
     return totals
 
 
-def sequence_form(merged: Design, members: Ints, bandwidth: Floats) -> QuadraticForm:
+def quadratic_form(merged: Design, members: Ints, bandwidth: Floats) -> QuadraticForm:
     if not members.any():
         return pairs.intercept_form(merged, pairs.reach_of(merged, bandwidth))
     bounds, weights = _lag_weights(merged, members, bandwidth)
@@ -77,7 +75,7 @@ def sequence_form(merged: Design, members: Ints, bandwidth: Floats) -> Quadratic
     by_lag = np.repeat(weights, np.repeat(members, np.diff(bounds)))
     # A row's entry sums the weights of the lags that fit before it and after it.
     cumulative, first = np.append(0, np.cumsum(by_lag)), merged.to_rows(offsets(reach)[:-1])
-    before = run_positions(merged)
+    before = Segments(merged.runs).positions
     sides = np.minimum([before, merged.to_rows(merged.nobs) - 1 - before], merged.to_rows(reach))
     diagonal = (cumulative[first + sides] - cumulative[first]).sum(axis=0)
     owner = np.repeat(np.arange(reach.size), reach)
@@ -100,43 +98,32 @@ def balanced_members(design: Design, spacing: str) -> Ints:
     return np.where(complete & (m > 1) & (merged.distinct > 2), m, 0)
 
 
-def _fit(rule: Bandwidth, spacing: str, batch: Batch) -> Estimate:
-    fit_at = partial(_fit_at, balanced_members(batch.design, spacing), spacing)
-    return rule.fit(fit_at, batch, merged=True)
-
-
-def _fit_at(members: Ints, spacing: str, batch: Batch, bandwidth: Floats) -> Estimate:
-    design = batch.design.merged.ranked if spacing == "equal" else batch.design.merged
-    if members.all():
-        variance = _balanced_variance(batch, members, bandwidth)
-    else:
-        variance = sequence_variance(Batch(design, batch.merged.y), members, bandwidth)
-    return Estimate(variance, traces(design, sequence_form, members, bandwidth))
+def _fit_at(spacing: str, batch: Batch, bandwidth: Floats) -> Estimate:
+    members = balanced_members(batch.design, spacing)
+    merged = batch.design.merged.ranked if spacing == "equal" else batch.design.merged
+    variance = _variance(batch, merged, members, bandwidth)
+    return Estimate(variance, traces(merged, quadratic_form, members, bandwidth))
 
 
 def _read_strip(
     rule: Bandwidth, spacing: str, design: Design, strip: Cube, with_mean: bool
 ) -> StripEstimate | None:
     """The variance of balanced cells whose members are plainly alike; NaN for the others."""
-    members, merged, size = balanced_members(design, spacing), design.merged, design.x.size
-    if with_mean or not members.all() or size > _DIRECT_ROWS:
+    members, merged = balanced_members(design, spacing), design.merged
+    if with_mean or not members.all() or design.x.size > _DIRECT_ROWS:
         return None
     bounds, weights = _lag_weights(merged, members, rule.fixed(merged))
-    variance, sums = np.zeros((1, strip.cells.size)), np.full((3, strip.cells.size), np.nan)
-    memory = aligned_zeros(1, size * _TILE_WIDTH)[0]
-    for first in range(0, strip.cells.size, _TILE_WIDTH):
-        cells = np.arange(first, min(first + _TILE_WIDTH, strip.cells.size))
-        part, tile = slice(first, cells[-1] + 1), memory[: size * cells.size].reshape(size, -1)
-        strip.read(slice(None), cells, tile)
-        sums[:, part] = balanced_deviations(design, tile)
-        if not first and 2 * are_alike(design, sums[:, part]).sum() < cells.size:
+    sums, parts = [], []
+    for tile in tiles(strip):
+        sums.append(balanced_deviations(design, tile))
+        if len(sums) == 1 and are_alike(design, sums).mean() < 0.5:
             return None  # most cells need the test, and would be read twice
-        totals = aligned_zeros(1, cells.size)
+        totals = aligned_zeros(1, tile.shape[1])
         block_lag_squares(tile, design.merged_rows, merged.starts, members, bounds, weights, totals)
-        variance[:, part] = totals
-    found = np.where(are_alike(design, sums) & (variance[0] > 0), variance[0], np.nan)
-    nothing = np.full(found.size, np.nan)
-    return StripEstimate(within_range(found, strip), np.zeros(found.size, bool), nothing, DIFFER)
+        parts.append(totals[0])
+    variance = within_range(np.concatenate(parts), strip)
+    variance[~are_alike(design, sums) | (variance == 0)] = np.nan
+    return StripEstimate(variance, np.zeros(variance.size, bool), ruled_out=DIFFER)
 
 
 @cached

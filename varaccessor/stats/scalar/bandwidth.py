@@ -13,7 +13,7 @@ from varaccessor.engine.task import Batch, Precondition
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Traces
 from varaccessor.stats.scalar import pairs
-from varaccessor.stats.scalar.residual_moments import kurtosis
+from varaccessor.stats.scalar.gsj import kurtosis
 
 RULES = ("cbrt", "sqrt", "optimal", "cv")
 _FOLDS = 5
@@ -29,9 +29,9 @@ class Bandwidth:
 
     def __post_init__(self) -> None:
         rule = self.rule
-        is_count = options.is_integer(rule) or (isinstance(rule, float) and rule.is_integer())
+        is_count = options.is_whole(rule) and 2 <= rule < 2**53
         is_named = isinstance(rule, str) and rule in RULES
-        if not (is_named or isinstance(rule, Duration) or (is_count and 2 <= rule < 2**53)):
+        if not (is_named or isinstance(rule, Duration) or is_count):
             raise ValueError(
                 f"bandwidth={rule!r} is out of range. Give an integer from 2 to one less than the "
                 f"number of distinct x, {', '.join(map(repr, RULES))}, or a duration such as '30D'."
@@ -45,13 +45,8 @@ class Bandwidth:
         enough = options.distinct_points(method, 3, merged=merged)
         if isinstance(self.rule, str):
             return (enough,)
-        fits = Precondition(
-            partial(self._fits, merged),
-            partial(self._misfit, merged),
-            wrong_call=True,
-            code="bandwidth",
-        )
-        return enough, fits
+        fits, misfit = partial(self._fits, merged), partial(self._misfit, merged)
+        return enough, Precondition(fits, misfit, wrong_call=True, code="bandwidth")
 
     def fixed(self, design: Design) -> Floats:
         """The bandwidth of each run, under a rule that does not look at the values."""

@@ -25,7 +25,7 @@ def _fit_at(batch: Batch, bandwidth: Floats) -> Estimate:
     weights, row_weights = _weights(batch.design, bandwidth)
     lonely = batch.design.total(row_weights) == 0
     batch.report.fail(NO_NEIGHBOURS, lonely)
-    variance = np.maximum(pairs.pair_sums(batch, weights, row_weights), 0.0)
+    variance = np.maximum(pairs.pair_sums(batch.design, batch.y, weights, row_weights), 0.0)
     variance[lonely] = np.nan
     used = np.add.reduceat(row_weights, batch.design.runs[:-1])[:, None] > 0
     return Estimate(variance, traces(batch.design, _form, bandwidth), used=used)
@@ -38,7 +38,7 @@ def _weights(design: Design, bandwidth: Floats) -> tuple[pairs.PairWeights, Floa
     scale = pairs.scale_of(reach)
     curved = np.where(reach > 0, (reach * scale) ** -2, 0.0)
     weights = pairs.PairWeights(reach, scale, np.ones(reach.size), curved)
-    mass, _ = _kernel_sums(design, weights, np.ones(design.x.size))
+    mass, _ = pairs.weight_sums(design, weights, np.ones(design.x.size))
     matched = mass > 1e-6
     rows = np.repeat(design.total(matched.astype(float)), design.nobs)
     return weights, np.where(matched, 1 / (mass * rows), 0.0)
@@ -47,14 +47,7 @@ def _weights(design: Design, bandwidth: Floats) -> tuple[pairs.PairWeights, Floa
 def _form(design: Design, bandwidth: Floats) -> QuadraticForm:
     """Off the diagonal, D holds −K(i, j)(ownᵢ + ownⱼ)/2."""
     weights, own = _weights(design, bandwidth)
-    given, given_squared = _kernel_sums(design, weights, np.ones(own.size))
-    received, received_squared = _kernel_sums(design, weights, own)
+    given, given_squared = pairs.weight_sums(design, weights, np.ones(own.size))
+    received, received_squared = pairs.weight_sums(design, weights, own)
     off = design.total(own**2 * given_squared + own * received_squared) / 2
     return QuadraticForm((own * given + received) / 2, off)
-
-
-def _kernel_sums(design: Design, weights: pairs.PairWeights, own: Floats) -> tuple[Floats, Floats]:
-    """For each row, Σ K·own and Σ K²·own over its partners."""
-    mass, squares, fourths = pairs.row_moments(design, weights.reach, own)
-    curved = design.to_rows(weights.curved)
-    return mass - curved * squares, mass - curved * (2 * squares - curved * fourths)

@@ -10,6 +10,7 @@ from varaccessor.engine.task import Batch
 from varaccessor.kernels import stencils
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, per_run, traces
+from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.scalar.in_place import three_point
 
 
@@ -42,7 +43,7 @@ def _fit_sequence(sequence: tuple[float, ...], batch: Batch) -> Estimate:
 
 def _sequence_form(design: Design, sequence: tuple[float, ...]) -> QuadraticForm:
     d, order = np.array(sequence), len(sequence) - 1
-    fits, position = applications(design, order), run_positions(design)
+    fits, position = applications(design, order), Segments(design.runs).positions
     count, cumulative = design.pool(fits), np.append(0, np.cumsum(d**2))
     last = np.minimum(position, order) + 1
     diagonal = cumulative[last] - cumulative[np.clip(position - design.to_rows(fits) + 1, 0, last)]
@@ -50,7 +51,3 @@ def _sequence_form(design: Design, sequence: tuple[float, ...]) -> QuadraticForm
     squared = design.pool(overlaps @ np.correlate(d, d, "full") ** 2)
     off = squared - design.total(diagonal**2)
     return QuadraticForm(diagonal / np.repeat(count, design.nobs), off / count**2)
-
-
-def run_positions(design: Design) -> Ints:
-    return np.arange(design.x.size) - design.to_rows(design.runs[:-1])

@@ -6,12 +6,8 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
-from varaccessor.stats.scalar.difference_sequence import (
-    applications,
-    from_sequence,
-    run_positions,
-    sequence_sums,
-)
+from varaccessor.stats.model.segments import Segments
+from varaccessor.stats.scalar.difference_sequence import applications, from_sequence, sequence_sums
 from varaccessor.stats.scalar.rice import FIRST_DIFFERENCE
 
 
@@ -35,7 +31,7 @@ def _fit_three_point(batch: Batch) -> Estimate:
 
 
 def _three_point_form(design: Design) -> QuadraticForm:
-    count, position = applications(design, 3), run_positions(design)
+    count, position = applications(design, 3), Segments(design.runs).positions
     averages = np.minimum(position, design.to_rows(count) - 1) - np.maximum(position - 2, 0) + 1
     half = np.maximum(averages, 0) / np.repeat(6 * design.pool(count), design.nobs)
     return QuadraticForm(half + np.roll(half, 1), design.total(2 * half**2))

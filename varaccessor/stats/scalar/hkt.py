@@ -61,6 +61,5 @@ def own_sequence(sequence: ArrayLike) -> tuple[float, ...]:
 
 def hkt(*, order: int = 2, sequence: ArrayLike | None = None) -> Estimator:
     order = options.integer("order", order, 1, MAX_ORDER)
-    if sequence is None:
-        return from_sequence("hkt", optimal_sequence(order))
-    return from_sequence("hkt", own_sequence(sequence))
+    weights = optimal_sequence(order) if sequence is None else own_sequence(sequence)
+    return from_sequence("hkt", weights)

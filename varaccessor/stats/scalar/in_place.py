@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from varaccessor._typing import Bools, Floats, Ints
+from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached
-from varaccessor.kernels import in_place, stencils, windows
+from varaccessor.kernels import in_place, stencils
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.stats.estimator import StripEstimate
 from varaccessor.stats.scalar import pairs
@@ -18,7 +18,7 @@ from varaccessor.stats.scalar import pairs
 _SAFE = 1e-200, 1e200
 _PROBED_ROWS = 24
 _GAPPY_WIDTH = 256
-_TURNED_WIDTH, _TURNED_VALUES = 96, 1_000_000
+_TILE_WIDTH, _TILE_VALUES = 96, 1_000_000
 
 
 def three_point(
@@ -51,25 +51,25 @@ def pairwise(
 ) -> StripEstimate | None:
     """Tong and Wang's intercept, at a bandwidth that does not look at the values."""
     weights = pairs.intercept_weights(design, pairs.reach_of(design, bandwidths(design)), False)
-    is_short = design.x.size * _TURNED_WIDTH <= _TURNED_VALUES
+    is_short = design.x.size * _TILE_WIDTH <= _TILE_VALUES
     if with_mean or not (strip.is_adjacent or is_short) or not (weights.flat > 0).all():
         return None
-    parts = [pairs.strip_sums(design, *part, weights)[0] for part in _side_by_side(design, strip)]
-    variance = within_range(np.concatenate(parts), strip)
-    return StripEstimate(variance, np.zeros(variance.size, bool), np.full(variance.size, np.nan))
-
-
-def _side_by_side(design: Design, strip: Cube) -> Iterator[tuple[np.ndarray, Ints, int]]:
-    """Some adjacent cells at a time: their memory, the start of each row in it, and their count."""
     if strip.is_adjacent:
-        for part in np.array_split(strip.cells, -(-strip.cells.size // windows.MAX_COLUMNS)):
-            yield strip.flat, strip.rows + part[0], part.size
-        return
-    n, memory = design.x.size, aligned_zeros(1, design.x.size * _TURNED_WIDTH)[0]
-    for first in range(0, strip.cells.size, _TURNED_WIDTH):
-        cells = np.arange(first, min(first + _TURNED_WIDTH, strip.cells.size))
-        strip.read(slice(None), cells, memory[: n * cells.size].reshape(n, -1))
-        yield memory, np.arange(n) * cells.size, cells.size
+        rows = strip.rows + strip.cells[0]
+        sums = pairs.strip_sums(design, strip.flat, rows, strip.cells.size, weights)
+    else:
+        sums = np.hstack([pairs.pair_sums(design, tile, weights) for tile in tiles(strip)])
+    return StripEstimate(within_range(sums[0], strip), np.zeros(strip.cells.size, bool))
+
+
+def tiles(strip: Cube) -> Iterator[Floats]:
+    """The cells as float64 columns, a few at a time. Each tile overwrites the one before."""
+    memory = aligned_zeros(strip.rows.size, _TILE_WIDTH).ravel()
+    for first in range(0, strip.cells.size, _TILE_WIDTH):
+        cells = np.arange(first, min(first + _TILE_WIDTH, strip.cells.size))
+        tile = memory[: strip.rows.size * cells.size].reshape(-1, cells.size)
+        strip.read(slice(None), cells, tile)
+        yield tile
 
 
 def within_range(variance: Floats, strip: Cube) -> Floats:

@@ -1,6 +1,7 @@
 """Weighted averages of (yᵢ − yⱼ)²/2 over the pairs of a run that lie within some reach."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -58,13 +59,12 @@ def intercept_and_runs(batch: Batch, reach: Floats, equal_members: bool) -> tupl
     design = batch.design
     if batch.y.shape[1] > _FEW_COLUMNS:
         weights = intercept_weights(design, reach, equal_members)
-        values = pair_sums(batch, weights)
+        values = pair_sums(design, batch.y, weights)
     else:
         moments = np.stack([_pair_moments(design, y, reach) for y in batch.y.T], axis=-1)
         weights = _least_squares(design, reach, moments[:3, :, 0], equal_members)
-        values = design.pool(
-            weights.flat[:, None] * moments[3] - weights.curved[:, None] * moments[4]
-        )
+        flat, curved = weights.flat[:, None], weights.curved[:, None]
+        values = design.pool(flat * moments[3] - curved * moments[4])
     return np.where(design.pool(weights.flat)[:, None] > 0, values, np.nan), weights.flat > 0
 
 
@@ -93,7 +93,7 @@ def _lag_weights(design: Design, bandwidths: Floats) -> tuple[Floats, Bools]:
 
 
 def intercept_form(design: Design, reach: Floats, equal_members: bool = False) -> QuadraticForm:
-    partners, squares, _ = moments = row_moments(design, reach, np.ones(design.x.size))
+    partners, squares, _ = moments = _row_moments(design, reach, np.ones(design.x.size))
     totals = np.add.reduceat(moments, design.runs[:-1], axis=1) / 2
     _, _, flat, curved = _least_squares(design, reach, totals, equal_members)
     diagonal = design.to_rows(flat / 2)
@@ -123,33 +123,34 @@ def _off_diagonal(design: Design, flat: Floats, curved: Floats, moments: Floats)
     return design.pool(flat * (flat * moments[0] - curved * moments[1])) / 2
 
 
-def pair_sums(batch: Batch, weights: PairWeights, row_weights: Floats = _NONE) -> Floats:
-    flat, width = batch.y.ravel(), batch.y.shape[1]
+def pair_sums(design: Design, y: Floats, weights: PairWeights, own: Floats = _NONE) -> Floats:
+    """Σ w·(yᵢ − yⱼ)²/2 for each series and column. ``own`` holds a further factor for each row."""
+    flat, width = y.ravel(), y.shape[1]
     flat.flags.writeable = False  # as a cube's is, so that the kernel compiles once
-    rows = np.arange(0, flat.size, width)
-    parts = [
-        strip_sums(batch.design, flat, rows + part[0], part.size, weights, row_weights)
-        for part in np.array_split(np.arange(width), -(-width // windows.MAX_COLUMNS))
-    ]
-    return np.hstack(parts)
+    return strip_sums(design, flat, np.arange(0, flat.size, width), width, weights, own)
 
 
 def strip_sums(
-    design: Design,
-    flat: np.ndarray,
-    rows: Ints,
-    width: int,
-    weights: PairWeights,
-    row_weights: Floats = _NONE,
+    design: Design, flat: Floats, rows: Ints, width: int, weights: PairWeights, own: Floats = _NONE
 ) -> Floats:
-    """For ``width`` adjacent columns, whose rows start at ``flat[rows]``."""
-    assert width <= windows.MAX_COLUMNS
-    totals = aligned_zeros(design.run_sizes.size, width)
-    windows.pair_squares(design.x, flat, rows, design.runs, *weights, row_weights, totals)
-    return design.pool(totals)
+    """``pair_sums`` for ``width`` adjacent columns, whose rows start at ``flat[rows]``."""
+    count, parts = -(-width // windows.MAX_COLUMNS), []
+    for first, stop in pairwise(width * part // count for part in range(count + 1)):
+        totals = aligned_zeros(design.run_sizes.size, stop - first)
+        windows.pair_squares(design.x, flat, rows + first, design.runs, *weights, own, totals)
+        parts.append(design.pool(totals))
+    return np.concatenate(parts, axis=1)
 
 
-def row_moments(design: Design, reach: Floats, own: Floats) -> Floats:
+def weight_sums(design: Design, weights: PairWeights, own: Floats) -> tuple[Floats, Floats]:
+    """For each row, Σ w·ownⱼ and Σ w²·ownⱼ over its partners j."""
+    mass, squares, fourths = _row_moments(design, weights.reach, own)
+    flat, curved = design.to_rows(weights.flat), design.to_rows(weights.curved)
+    first = flat * mass - curved * squares
+    return first, flat * first - curved * (flat * squares - curved * fourths)
+
+
+def _row_moments(design: Design, reach: Floats, own: Floats) -> Floats:
     """For each row, Σ ownⱼ·(d·scale)ᵏ over the rows j at a distance d in reach; k = 0, 2, 4."""
     moments = np.empty((3, design.x.size))
     windows.row_moments(design.x, design.runs, reach, scale_of(reach), own, 0, moments)

@@ -11,20 +11,13 @@ from varaccessor.engine.task import Batch
 from varaccessor.kernels.tails import trimmed_squares
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, Traces, traces
-from varaccessor.stats.scalar.gsj import gsj_form, has_residuals, interior_rows, line_weights
-from varaccessor.stats.scalar.residual_moments import residual_moments
+from varaccessor.stats.scalar import gsj
 from varaccessor.stats.tuning import scalar as tuning
 
 
 def robust() -> Estimator:
-    return Estimator(
-        "robust",
-        _fit,
-        (options.points("robust", 5),),
-        intervals=("adjusted", "normal"),
-        robust=True,
-        takes_fields=True,
-    )
+    enough, intervals = (options.points("robust", 5),), ("adjusted", "normal")
+    return Estimator("robust", _fit, enough, intervals, robust=True, takes_fields=True)
 
 
 def _consistency(cut: float) -> float:
@@ -40,7 +33,7 @@ def _consistency(cut: float) -> float:
 def _trimmed(batch: Batch, cut: float) -> Floats:
     """The variance, the number of residuals kept, and of values that equal the one before."""
     design, results = batch.design, np.empty((3, *batch.shape))
-    rows = (*line_weights(design), interior_rows(design), design.starts)
+    rows = (*gsj.line_weights(design), gsj.interior_rows(design), design.starts)
     trimmed_squares(batch.y, *rows, cut, _consistency(cut), results)
     return results
 
@@ -49,13 +42,13 @@ def _fit(batch: Batch) -> Estimate:
     variance, kept, repeats = _trimmed(batch, tuning.TRIM)
     mostly_equal.check(batch, variance, kept, repeats)
     of_kept = partial(_traces, batch, variance, kept)
-    return Estimate(variance, of_kept, used=has_residuals(batch.design))
+    return Estimate(variance, of_kept, used=gsj.has_residuals(batch.design))
 
 
 def _traces(batch: Batch, variance: Floats, kept: Floats) -> Traces:
     """Those of gsj, widened by the share that may be a heavy tail rather than outliers."""
-    squared, _ = traces(batch.design, gsj_form)()
-    squared = squared * residual_moments(batch).size / kept
+    squared, _ = traces(batch.design, gsj.quadratic_form)()
+    squared = squared * gsj.residual_count(batch.design) / kept
     wider = _trimmed(batch, tuning.WIDE_TRIM)[0]
     tail_share = np.nan_to_num(wider / variance - 1, posinf=0.0)
     # The kurtosis of all the residuals says nothing of those that were kept.

@@ -6,7 +6,7 @@ from varaccessor.engine.task import Batch
 from varaccessor.kernels.spline_gcv import gcv_splines
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, Traces
-from varaccessor.stats.repeated.ties import summarise_ties
+from varaccessor.stats.repeated.sample_variance import summarise_ties
 
 _SHIFT = 0.02
 _SHIFTS = np.linspace(-2 * _SHIFT, 2 * _SHIFT, 5)

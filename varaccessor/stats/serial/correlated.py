@@ -48,7 +48,7 @@ def _compute(order: int, batch: Batch) -> Results:
         semivariance = np.concatenate([semivariance, more])
         pairs = np.concatenate([pairs, more_pairs])
         covariance, waviness = _covariances(semivariance, pairs, first, order)
-        coefficients, innovation, stationary = _yule_walker(covariance)
+        coefficients, innovation, stationary = yule_walker(covariance)
         remaining = _correlation_from(first, covariance, coefficients)
         fitted = np.array([covariance[0], innovation, remaining, waviness, *coefficients])
         best = np.where(searching & stationary, fitted, best)
@@ -85,7 +85,7 @@ def _covariances(
     return np.concatenate([[variance], covariance[:order]]), waviness
 
 
-def _yule_walker(covariance: Floats) -> tuple[Floats, Floats, Bools]:
+def yule_walker(covariance: Floats) -> tuple[Floats, Floats, Bools]:
     """Levinson's recursion for every series at once: coefficients and innovation variance."""
     coefficients, innovation, stationary = covariance[:0], covariance[0], covariance[0] > 0
     for k in range(1, len(covariance)):

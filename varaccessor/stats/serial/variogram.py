@@ -6,10 +6,10 @@ import numpy as np
 
 from varaccessor._typing import Floats
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
+from varaccessor.engine.task import Batch, Field, Results, Task
 from varaccessor.kernels import lags
 from varaccessor.stats import options
-from varaccessor.stats.repeated.ties import summarise_ties
+from varaccessor.stats.repeated.sample_variance import summarise_ties
 
 DEFAULT_MAX_LAG = 20
 MAX_LAG = 100_000
@@ -24,9 +24,9 @@ def variogram(max_lag: int, *, asked_for: bool) -> Task:
     count = options.integer("max_lag", max_lag, 1, MAX_LAG)
     preconditions = [options.distinct_points("variogram", 2)]
     if asked_for:
-        preconditions.append(
-            Precondition(partial(_reaches, count), partial(_too_far, count), wrong_call=True)
-        )
+        too_far = f"max_lag={count} is out of range for the series. "
+        too_far += "Give an integer from 1 to {:.0f}."
+        preconditions.append(options.at_least(count, _longest_lag, too_far, wrong_call=True))
     fields = (
         Field("semivariance", "semivariance", "y2"),
         Field("npairs", "number of pairs"),
@@ -59,17 +59,6 @@ def _lag_units(design: Design) -> Floats:
 
 def _longest_lag(design: Design) -> Floats:
     return np.rint(design.longest(design.spans) / _lag_units(design))
-
-
-def _reaches(count: int, design: Design) -> np.ndarray:
-    return _longest_lag(design) >= count
-
-
-def _too_far(count: int, design: Design) -> str:
-    return (
-        f"max_lag={count} is out of range for the series. "
-        f"Give an integer from 1 to {_longest_lag(design).max():.0f}."
-    )
 
 
 def _table(count: int, batch: Batch) -> Results:

@@ -11,8 +11,7 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import Design
 from varaccessor.kernels import fields
 from varaccessor.stats.scalar.gsj import line_weights
-from varaccessor.stats.spatial.flat_windows import flat_limit
-from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, sample
+from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, flat_limit, sample
 
 
 class GridStencil:

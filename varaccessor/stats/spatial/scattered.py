@@ -7,8 +7,7 @@ import numpy as np
 from varaccessor._lazy import cached_property, importing
 from varaccessor._typing import Floats, Ints
 from varaccessor.kernels import fields
-from varaccessor.stats.spatial.flat_windows import flat_limit
-from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, sample
+from varaccessor.stats.spatial.stencil import NeighbourPairs, WeightSums, flat_limit, sample
 from varaccessor.stats.tuning import spatial as tuning
 
 _MOST_PAIR_CORRELATION = 0.9
@@ -25,12 +24,9 @@ class ScatteredStencil:
     def __init__(self, positions: list[Floats], sphere: tuple[int, int] | None) -> None:
         self._positions, self._sphere = positions, sphere
         self.count = positions[0].size
+        self.rows = np.arange(self.count)
         # The surface is fitted without the point, so its misfit cannot show a spike there.
         self.cut = tuning.SCATTERED_TRIM**2
-
-    @property
-    def rows(self) -> Ints:
-        return np.arange(self.count)
 
     def residuals(self, y: Floats) -> Floats:
         residuals = np.empty(y.shape[::-1])

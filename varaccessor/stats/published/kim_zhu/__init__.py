@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,17 +12,15 @@ from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import VARIANCE
 from varaccessor.stats.published.curve_tools import alike, rescaled, rounding
-from varaccessor.stats.published.kim_zhu.bandwidth import choose_bandwidths
-from varaccessor.stats.published.kim_zhu.correlation import CORRELATIONS, correlations
-from varaccessor.stats.published.kim_zhu.grid import lag_grid, lagged, neighbours
-from varaccessor.stats.published.kim_zhu.smoother import (
-    MIN_DIFFERENCES,
-    bandwidth_holding,
-    is_wide_enough,
-    smooth,
+from varaccessor.stats.published.kim_zhu import smoother
+from varaccessor.stats.published.kim_zhu.smoother import MIN_DIFFERENCES
+from varaccessor.stats.published.kim_zhu.trend import CORRELATIONS, TRENDS, correlations, detrend
+from varaccessor.stats.published.located_differences import (
+    LocatedDifferences,
+    lag_grid,
+    lagged,
+    neighbours,
 )
-from varaccessor.stats.published.kim_zhu.trend import TRENDS, detrend
-from varaccessor.stats.published.located_differences import LocatedDifferences
 
 KERNEL_ORDERS = (2, 4, 6)
 MAX_LAG = 1_000_000
@@ -63,7 +60,7 @@ def corrected_curve(
     kernel = _kernel(bandwidth, kernel_order, lag)
     options.one_of("trend", trend, TRENDS)
     is_model = isinstance(correlation, str) and correlation in CORRELATIONS
-    if not (is_model or _is_between(correlation, -1, 1)):
+    if not (is_model or options.is_between(correlation, -1, 1)):
         raise ValueError(
             f"Unknown correlation={correlation!r}. Choose from {', '.join(map(repr, CORRELATIONS))}"
             ", or give the lag-one correlation, between -1 and 1."
@@ -87,33 +84,28 @@ class _Kernel(NamedTuple):
         """The local variogram (5) of each column, and the bandwidths."""
         pairs, order, width = self.pairs(batch.design), self.order, squares.shape[1]
         if self.bandwidth is None:
-            bandwidths = choose_bandwidths(pairs, squares, order, self.lag)
+            bandwidths = smoother.choose_bandwidths(pairs, squares, order, self.lag)
         else:
             bandwidths = np.full(width, batch.design.length(self.bandwidth, rounded=True))
         totals, curves = pairs.totals(squares), np.empty((batch.at.size, width))
         for bandwidth, columns in alike(bandwidths):
-            curves[:, columns], _ = smooth(pairs, totals[:, columns], bandwidth, order, batch.at)
+            own = totals[:, columns]
+            curves[:, columns], _ = smoother.smooth(pairs, own, bandwidth, order, batch.at)
         return curves, bandwidths
 
 
-def _kernel(bandwidth: HalfWidth, order: int, lag: int, on_grid: bool = True) -> _Kernel:
+def _kernel(bandwidth: Any, order: int, lag: int, on_grid: bool = True) -> _Kernel:
     lag = options.integer("lag", lag, 1, MAX_LAG)
     options.one_of("kernel_order", order, KERNEL_ORDERS)
-    kernel = partial(_Kernel, order=int(order), lag=lag, on_grid=on_grid)
-    if isinstance(bandwidth, Duration):
-        return kernel(bandwidth)
-    if isinstance(bandwidth, str) and bandwidth == "gcv":
-        return kernel(None)
-    if _is_between(bandwidth, 0, np.inf):
-        return kernel(float(bandwidth))
-    raise ValueError(
-        f"bandwidth={bandwidth!r} is out of range. Give 'gcv', a positive half-width in the "
-        "units of x, or on a time axis a duration such as '30D'."
-    )
-
-
-def _is_between(value: Any, low: float, high: float) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high
+    is_gcv = isinstance(bandwidth, str) and bandwidth == "gcv"
+    if options.is_between(bandwidth, 0, np.inf):
+        bandwidth = float(bandwidth)
+    elif not (is_gcv or isinstance(bandwidth, Duration)):
+        raise ValueError(
+            f"bandwidth={bandwidth!r} is out of range. Give 'gcv', a positive half-width in the "
+            "units of x, or on a time axis a duration such as '30D'."
+        )
+    return _Kernel(None if is_gcv else bandwidth, int(order), lag, on_grid)
 
 
 def _uncorrected(name: str, kernel: _Kernel, batch: Batch) -> Results:
@@ -171,11 +163,12 @@ def _too_few_pairs(kernel: _Kernel, design: Design) -> str:
 
 
 def _is_wide(kernel: _Kernel, bandwidth: float | Duration, design: Design) -> Bools:
-    return np.array([is_wide_enough(kernel.pairs(design), design.length(bandwidth, rounded=True))])
+    half_width = design.length(bandwidth, rounded=True)
+    return np.array([smoother.is_wide_enough(kernel.pairs(design), half_width)])
 
 
 def _too_narrow(kernel: _Kernel, design: Design) -> str:
-    enough = bandwidth_holding(kernel.pairs(design), MIN_DIFFERENCES)
+    enough = smoother.bandwidth_holding(kernel.pairs(design), MIN_DIFFERENCES)
     return (
         f"bandwidth={kernel.bandwidth!r} is out of range: it is narrower than the gaps in x. "
         f"Give 'gcv', or a half-width from about {enough:.3g} in the units of x."

@@ -1,18 +1,25 @@
-"""Gasser–Müller smoothing of squared differences: a local polynomial, Epanechnikov weights."""
+"""Gasser–Müller smoothing of squared differences: a local polynomial, Epanechnikov weights.
+
+Steps 1 to 3 choose its bandwidth, by generalised cross-validation on de-correlated deviances.
+"""
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from varaccessor._typing import Bools, Floats, Ints
-from varaccessor.stats.published.curve_tools import Bridge, running_rank, stretches
-from varaccessor.stats.published.local_polynomial import Windows
+from varaccessor.stats.published.curve_tools import Bridge, Windows, running_rank, stretches
 from varaccessor.stats.published.located_differences import LocatedDifferences
+from varaccessor.stats.serial.correlated import yule_walker
 
 MIN_DIFFERENCES = 8
 FLOOR = 0.1
 """The least that a curve can be, as a share of the plain weighted mean in its window."""
 _SPIKE = 100.0
 """A square this many times the sixth largest of the 41 around it is an outlier."""
+_MAX_CANDIDATES = 20
+_MAX_AR_ORDER = 12
+_LEVERAGE_PRICE = 1.4
+"""c in the score. At 1, GCV now and then picks a far too narrow window."""
 
 
 def smooth(
@@ -93,3 +100,45 @@ def without_spikes(pairs: LocatedDifferences, squares: Floats) -> tuple[Floats, 
         stuck[pairs.order, column] = (ordered == 0) & (minimum_filter1d(around, width) == 0)
     spikes = squares > _SPIKE * level
     return np.where(spikes, level, squares), ~spikes & ~stuck
+
+
+def choose_bandwidths(pairs: LocatedDifferences, squares: Floats, order: int, lag: int) -> Floats:
+    """For each column, the least Σξ² / (1 − c·mean leverage)², where ξ is (18)."""
+    squares, _ = without_spikes(pairs, squares)
+    totals = pairs.totals(squares)
+    level = pilot(pairs, squares, pairs.sites)[pairs.site]
+    level = np.maximum(level, 1e-3 * squares.mean(axis=0) + np.finfo(float).tiny)
+    # One filter for all the bandwidths: a filter fitted to each would give all the same score.
+    ar = _autoregression(squares / level - 1, min(lag + 1, _MAX_AR_ORDER, pairs.size // 4))
+    tried = _candidates(pairs, order)
+    scores = np.empty((tried.size, squares.shape[1]))
+    for row, bandwidth in enumerate(tried):
+        curves, leverages = smooth(pairs, totals, bandwidth, order, pairs.sites)
+        deviances = (squares - curves[pairs.site]) / level
+        whitened = deviances.copy()
+        for back, coefficient in enumerate(ar, 1):
+            whitened[back:] -= coefficient * deviances[:-back]
+        leverage = float(leverages @ pairs.counts) / pairs.size
+        price = min(_LEVERAGE_PRICE * leverage, 0.99)
+        scores[row] = np.einsum("ij,ij->j", whitened, whitened) / (1 - price) ** 2
+    # Of the scores that tie up to rounding, the first is the smoothest.
+    slack = 1e-12 * np.sum((squares / level) ** 2, axis=0)
+    return tried[np.argmax(scores <= scores.min(axis=0) + slack, axis=0)]
+
+
+def _candidates(pairs: LocatedDifferences, order: int) -> Floats:
+    """From half the range down to windows of 5·order differences."""
+    widest = (pairs.sites[-1] - pairs.sites[0] + pairs.spacing) / 2
+    narrowest = max(bandwidth_holding(pairs, 5 * order), pairs.spacing * order / 2)
+    if narrowest >= widest:
+        return np.array([max(widest, bandwidth_holding(pairs, 1))])
+    count = min(int(np.log(widest / narrowest) / np.log(1.15)) + 2, _MAX_CANDIDATES)
+    return np.geomspace(widest, narrowest, count)
+
+
+def _autoregression(deviances: Floats, order: int) -> Floats:
+    """Yule–Walker's autoregression for each column, as the coefficients of lags 1 to ``order``."""
+    deviances = deviances - deviances.mean(axis=0)
+    products = [deviances[back:] * deviances[: len(deviances) - back] for back in range(order + 1)]
+    covariances = np.array([product.sum(axis=0) for product in products])
+    return np.where(covariances[0] > 1e-12, yule_walker(covariances)[0], 0.0)

@@ -13,12 +13,8 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import BAND, NOBS, PVALUE, VARIANCE
-from varaccessor.stats.published.curve_tools import at_most, bridge_gaps, count_or_rule
-from varaccessor.stats.published.song_yang.bands import (
-    bootstrap_limits,
-    constant_fits,
-    plug_in_limits,
-)
+from varaccessor.stats.published.curve_tools import bridge_gaps
+from varaccessor.stats.published.song_yang import bands
 from varaccessor.stats.published.song_yang.two_step import Spline, TwoStepFit, fits, most_knots
 
 MAX_ORDER = 4
@@ -72,7 +68,7 @@ def bootstrap_band(
             f"It needs {needed:,} resamples, and the most allowed is {MAX_RESAMPLES:,}."
         )
     simultaneous = options.flag("simultaneous", simultaneous)
-    limits = partial(bootstrap_limits, alpha, simultaneous, options.seed(rng), resamples)
+    limits = partial(bands.bootstrap_limits, alpha, simultaneous, options.seed(rng), resamples)
     return _task(partial(_curve, limits), BAND, order, mean_order, knots, mean_knots)
 
 
@@ -86,7 +82,7 @@ def _plug_in_band(
     mean_knots: Knots = "bic",
 ) -> Task:
     simultaneous = options.flag("simultaneous", simultaneous)
-    limits = partial(plug_in_limits, 1 - options.level(confidence_level), simultaneous)
+    limits = partial(bands.plug_in_limits, 1 - options.level(confidence_level), simultaneous)
     return _task(partial(_curve, limits), BAND, order, mean_order, knots, mean_knots)
 
 
@@ -115,11 +111,12 @@ def _task(
     knots: Knots,
     mean_knots: Knots,
 ) -> Task:
+    count = partial(options.count_or_rule, rule="bic", highest=MAX_KNOTS)
     order = options.integer("order", order, 1, MAX_ORDER)
     if mean_order is not None:
         mean_order = options.integer("mean_order", mean_order, 1, MAX_ORDER)
-    mean = Spline(mean_order or order, count_or_rule("mean_knots", mean_knots, "bic", MAX_KNOTS))
-    variance = Spline(order, count_or_rule("knots", knots, "bic", MAX_KNOTS))
+    mean = Spline(mean_order or order, count("mean_knots", mean_knots))
+    variance = Spline(order, count("knots", knots))
     compute = partial(_each_column, statistic, fields + _CHOICES, mean, variance)
     along: Literal["x", "series"] = "x" if VARIANCE in fields else "series"
     return Task(compute, fields, along, _preconditions(mean, variance), _CHOICES, one_series=True)
@@ -140,19 +137,14 @@ def _curve(limits: Limits | None, fit: TwoStepFit, batch: Batch) -> tuple[Floats
     bridge = bridge_gaps(fit.x, fit.span / (fit.knots + 1), batch.at)
     values = fit.curve(bridge.points)
     if limits:
-        _check_support(fit, batch)
+        check_spline_support(fit.least_support, batch.report)
         values = np.hstack([values, values + limits(fit, bridge.points)])
     return tuple(bridge(np.maximum(values, 0.0)).T * fit.unit * fit.unit)
 
 
 def _test(seed: int, resamples: int, fit: TwoStepFit, batch: Batch) -> tuple[float, ...]:
-    _check_support(fit, batch)
-    return *constant_fits(seed, resamples, fit), len(batch.y)
-
-
-def _check_support(fit: TwoStepFit, batch: Batch) -> None:
-    if fit.squares.any():
-        check_spline_support(fit.least_support, batch.report)
+    check_spline_support(fit.least_support, batch.report)
+    return *bands.constant_fits(seed, resamples, fit), len(batch.y)
 
 
 def _preconditions(mean: Spline, variance: Spline) -> tuple[Precondition, ...]:
@@ -170,7 +162,8 @@ def _preconditions(mean: Spline, variance: Spline) -> tuple[Precondition, ...]:
                 f"{name}={knots} is out of range: each coefficient needs a distinct x and two "
                 "observations. Give 'bic' or an integer from 0 to {}."
             )
-            needs.append(at_most(partial(_room_for_knots, order, merged), knots, too_many))
+            room = partial(_room_for_knots, order, merged)
+            needs.append(options.at_least(knots, room, too_many, wrong_call=True))
     return tuple(needs)
 
 

@@ -9,8 +9,7 @@ from scipy.special import ndtri
 
 from varaccessor._typing import Bools, Floats
 from varaccessor.kernels.banded_basis import add_signed_products
-from varaccessor.stats.published.curve_tools import Bridge, bridge_gaps
-from varaccessor.stats.published.local_polynomial import Windows
+from varaccessor.stats.published.curve_tools import Bridge, Windows, bridge_gaps
 from varaccessor.stats.published.song_yang.two_step import TwoStepFit
 
 _BLOCK_VALUES = 250_000
@@ -70,9 +69,8 @@ def _ordered_deviations(
         deviations = deviations[np.lexsort((deviations, fit.x))]
     products = np.zeros((basis.size, resamples))
     for rows, flips in sign_flips(seed, deviations.size, resamples):
-        add_signed_products(
-            basis.first[rows], basis.weights[rows], deviations[rows], flips, products
-        )
+        first, weights = basis.first[rows], basis.weights[rows]
+        add_signed_products(first, weights, deviations[rows], flips, products)
     coefficients = basis.solve(products)
     for rows in _blocks(points.size, resamples):
         ordered = fit.basis_at(points[rows]).values(coefficients)

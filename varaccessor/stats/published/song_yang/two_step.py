@@ -45,6 +45,8 @@ class TwoStepFit:
     @property
     def least_support(self) -> float:
         """1 / the largest leverage: the fewest points that the curve in effect averages."""
+        if not self.squares.any():  # a curve of zeros is exact
+            return np.inf
         return float(1 / _leverages(self.pool, self.order, self.knots).max())
 
     def basis_at(self, points: Floats) -> SplineBasis:
@@ -107,9 +109,8 @@ def _intervals(design: Design, order: int, knots: int) -> Ints:
 
 
 def _basis(design: Design, order: int, knots: int) -> SplineBasis:
-    return SplineBasis(
-        member_positions(design), design.runs, _intervals(design, order, knots), order
-    )
+    intervals = _intervals(design, order, knots)
+    return SplineBasis(member_positions(design), design.runs, intervals, order)
 
 
 @cached
