@@ -14,7 +14,7 @@ from typing import Any
 
 from varaccessor.stats import options, repeated, scalar
 from varaccessor.stats.estimator import Estimator
-from varaccessor.stats.scalar.bandwidth import RULES
+from varaccessor.stats.scalar.tong_wang import RULES
 
 BANDWIDTH_RULES = RULES
 

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached
-from varaccessor.engine.finding import Advice, Finding
+from varaccessor.engine.finding import Advice
+from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch, Precondition
 from varaccessor.kernels.memory import aligned_zeros
 
@@ -49,19 +50,7 @@ class Estimate:
     """Which members were long enough to count. It broadcasts to runs by columns."""
 
 
-class StripEstimate(NamedTuple):
-    """What one read of a strip of cells gives, for each cell."""
-
-    variance: Floats
-    empty: Bools
-    """Known to hold no value at all."""
-    mean: Floats | float = np.nan
-    ruled_out: Finding | None = None
-    """A check that the cells which got a variance are known to pass."""
-
-
-StripReader = Callable[[Design, Cube, bool], StripEstimate | None]
-"""Its last argument says whether the mean is wanted."""
+StripReader = Callable[[Design, Cube, Report], tuple[Floats, Bools] | None]
 
 
 @dataclass(frozen=True)
@@ -86,7 +75,8 @@ class Estimator:
     chooses_bandwidth: bool = False
     """Whether the bandwidth comes from the values, and so is reported with the result."""
     in_place: StripReader | None = None
-    """A quicker way for the clean cells of a large cube."""
+    """A quicker way for the clean cells of a large cube, as ``Task.in_place`` takes it."""
+    snr_in_place: StripReader | None = None
     given: tuple[str, ...] = ()
     """The options that came with ``method=``."""
 

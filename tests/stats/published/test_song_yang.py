@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from benchmarks import song_yang as study
 from tests import reference_curves as reference
 from varaccessor import DiffvarWarning
-from varaccessor.stats.published.song_yang.bands import sign_flips
+from varaccessor.stats.published.song_yang.two_step import sign_flips
 
 BANDS = ["constant", "linear", "bootstrap"]
 BANDS_AND_TEST = [*(("variance_band", b) for b in BANDS), ("homoscedasticity_test", "band")]

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 
 from varaccessor._lazy import special
-from varaccessor._typing import Bools, Floats
+from varaccessor._typing import Floats
 from varaccessor.checks import bandwidth, members_differ, too_few_points
 from varaccessor.checks.members_correlated import allow_for_common_noise
 from varaccessor.checks.members_differ import OTHER_CALL, OWN_TRENDS
 from varaccessor.checks.short_member import note_left_out
-from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design
 from varaccessor.engine.finding import Advice
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch, Field, Results, Task, eligible
 from varaccessor.stats import catalog, options
-from varaccessor.stats.estimator import Estimate, Estimator, StripReader
+from varaccessor.stats.estimator import Estimate, Estimator
 from varaccessor.stats.outputs import LOWER, NOBS, UPPER, VARIANCE
 from varaccessor.stats.scalar.difference_sequence import applications
 from varaccessor.stats.scalar.gsj import kurtosis
@@ -103,14 +102,13 @@ def task_of(
 
 def number(estimator: Estimator) -> Task:
     choices = (BANDWIDTH,) if estimator.chooses_bandwidth else ()
-    quick = partial(_number_in_place, estimator.in_place) if estimator.in_place else None
     compute = partial(_number, estimator)
-    return task_of(estimator, compute, (VARIANCE,), choices=choices, in_place=quick)
+    return task_of(estimator, compute, (VARIANCE,), choices=choices, in_place=estimator.in_place)
 
 
 def snr(estimator: Estimator) -> Task:
-    quick = partial(_snr_in_place, estimator.in_place) if estimator.in_place else None
-    return task_of(estimator, partial(_snr, estimator), (SNR,), in_place=quick, examines=True)
+    compute = partial(_snr, estimator)
+    return task_of(estimator, compute, (SNR,), in_place=estimator.snr_in_place, examines=True)
 
 
 def record(estimator: Estimator, interval: str, confidence_level: float) -> Task:
@@ -150,33 +148,11 @@ def _number(estimator: Estimator, batch: Batch) -> Results:
     return {"variance": fit.variance, "bandwidth": fit.bandwidth}
 
 
-def _number_in_place(
-    read_strip: StripReader, design: Design, strip: Cube, report: Report
-) -> tuple[Floats, Bools] | None:
-    if (read := read_strip(design, strip, False)) is None:
-        return None
-    if read.ruled_out is not None:
-        report.diagnose(read.ruled_out, np.where(np.isnan(read.variance), np.nan, 1.0)[None])
-    return read.variance, read.empty
-
-
 def _snr(estimator: Estimator, batch: Batch) -> Results:
     design = batch.design
     fit = _checked_fit(estimator, batch, estimator.replaced_by("gsj", OWN_TRENDS))
     mean, sd = design.total(batch.y) / design.nobs[:, None], np.sqrt(fit.variance)
     return {"snr": np.where(is_rounding(sd, batch), np.nan, mean / sd)}
-
-
-def _snr_in_place(
-    read_strip: StripReader, design: Design, strip: Cube, _: Report
-) -> tuple[Floats, Bools] | None:
-    """Noise that may be mere rounding is left to the general path."""
-    if (read := read_strip(design, strip, True)) is None:
-        return None
-    sd = np.sqrt(read.variance)
-    some = strip.flat[strip.rows[[0, strip.rows.size // 3, -1], None] + strip.cells]
-    largest = 4 * np.maximum(np.abs(some.astype(float)).max(axis=0), np.abs(read.mean))
-    return np.where(sd > 2.5e-7 * largest, read.mean / sd, np.nan), read.empty
 
 
 def _record(interval: Interval, batch: Batch) -> Results:

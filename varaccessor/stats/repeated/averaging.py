@@ -11,13 +11,12 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.task import Batch, Precondition
 from varaccessor.stats.estimator import Estimate, Estimator, Traces
 from varaccessor.stats.repeated.sample_variance import summarise_ties
-from varaccessor.stats.scalar.bandwidth import Bandwidth
-from varaccessor.stats.scalar.tong_wang import by_intercept, fit_pairwise
+from varaccessor.stats.scalar.tong_wang import Bandwidth, by_intercept, fit_pairwise
 
 
 def averaging(*, bandwidth: Any = "cbrt", clip: bool = True) -> Estimator:
-    rule = Bandwidth(bandwidth)
-    estimator = by_intercept("averaging", rule, partial(_fit_means, rule), clip, shares_trend=True)
+    rule = Bandwidth(bandwidth, merged=True)
+    estimator = by_intercept("averaging", rule, partial(_fit_means, rule), clip)
     balanced = Precondition(_is_balanced, _unbalanced, wrong_call=True, code="unbalanced")
     return replace(estimator, preconditions=(*estimator.preconditions, balanced))
 

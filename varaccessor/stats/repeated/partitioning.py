@@ -12,8 +12,7 @@ from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
 from varaccessor.stats.repeated.sample_variance import summarise_ties
 from varaccessor.stats.scalar import pairs
-from varaccessor.stats.scalar.bandwidth import Bandwidth
-from varaccessor.stats.scalar.tong_wang import by_intercept, fit_pairwise
+from varaccessor.stats.scalar.tong_wang import Bandwidth, by_intercept, fit_pairwise
 
 MAX_RESAMPLES = 10_000
 

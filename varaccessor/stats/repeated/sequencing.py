@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from varaccessor._lazy import importing
-from varaccessor._typing import Floats, Ints
+from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.checks.members_differ import DIFFER, are_alike, balanced_deviations
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached, offsets
+from varaccessor.engine.report import Report
 from varaccessor.engine.task import Batch
 from varaccessor.kernels.memory import aligned_zeros
 from varaccessor.kernels.replicates import block_lag_squares
 from varaccessor.stats import options
-from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, StripEstimate, traces
+from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
 from varaccessor.stats.model.segments import Segments
 from varaccessor.stats.scalar import pairs
-from varaccessor.stats.scalar.bandwidth import Bandwidth
 from varaccessor.stats.scalar.gsj import SPACINGS
 from varaccessor.stats.scalar.in_place import tiles, within_range
-from varaccessor.stats.scalar.tong_wang import by_intercept
+from varaccessor.stats.scalar.tong_wang import Bandwidth, by_intercept
 
 # Past this many lags, on a long series, an FFT is quicker than the direct sums.
 _DIRECT_LAGS = 32
@@ -28,13 +28,11 @@ _DIRECT_ROWS = 20_000
 
 
 def sequencing(*, bandwidth: Any = "cbrt", spacing: str = "actual", clip: bool = True) -> Estimator:
-    rule = Bandwidth(bandwidth)
+    rule = Bandwidth(bandwidth, merged=True)
     options.one_of("spacing", spacing, SPACINGS)
-    fit = partial(rule.fit, partial(_fit_at, spacing), merged=True)
+    fit = partial(rule.fit, partial(_fit_at, spacing))
     quick = None if rule.from_data else partial(_read_strip, rule, spacing)
-    return by_intercept(
-        "sequencing", rule, fit, clip, shares_trend=True, efficient=True, in_place=quick
-    )
+    return by_intercept("sequencing", rule, fit, clip, efficient=True, in_place=quick)
 
 
 def variances(merged: Batch, members: Ints, bandwidths: Floats) -> Floats:
@@ -106,11 +104,11 @@ def _fit_at(spacing: str, batch: Batch, bandwidth: Floats) -> Estimate:
 
 
 def _read_strip(
-    rule: Bandwidth, spacing: str, design: Design, strip: Cube, with_mean: bool
-) -> StripEstimate | None:
+    rule: Bandwidth, spacing: str, design: Design, strip: Cube, report: Report
+) -> tuple[Floats, Bools] | None:
     """The variance of balanced cells whose members are plainly alike; NaN for the others."""
     members, merged = balanced_members(design, spacing), design.merged
-    if with_mean or not members.all() or design.x.size > _DIRECT_ROWS:
+    if not members.all() or design.x.size > _DIRECT_ROWS:
         return None
     bounds, weights = _lag_weights(merged, members, rule.fixed(merged))
     sums, parts = [], []
@@ -123,7 +121,8 @@ def _read_strip(
         parts.append(totals[0])
     variance = within_range(np.concatenate(parts), strip)
     variance[~are_alike(design, sums) | (variance == 0)] = np.nan
-    return StripEstimate(variance, np.zeros(variance.size, bool), ruled_out=DIFFER)
+    report.diagnose(DIFFER, np.where(np.isnan(variance), np.nan, 1.0)[None])
+    return variance, np.zeros(variance.size, bool)
 
 
 @cached

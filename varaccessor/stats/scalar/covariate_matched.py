@@ -11,12 +11,12 @@ from varaccessor.engine.design import Design, cached
 from varaccessor.engine.task import Batch
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, traces
 from varaccessor.stats.scalar import pairs
-from varaccessor.stats.scalar.bandwidth import Bandwidth
+from varaccessor.stats.scalar.tong_wang import Bandwidth
 
 
 def covariate_matched(*, bandwidth: Any = "cbrt") -> Estimator:
     rule = Bandwidth(bandwidth)
-    preconditions = rule.preconditions("covariate_matched", merged=False)
+    preconditions = rule.preconditions("covariate_matched")
     fit = partial(rule.fit, _fit_at)
     return Estimator("covariate_matched", fit, preconditions, chooses_bandwidth=rule.from_data)
 

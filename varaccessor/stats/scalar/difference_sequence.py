@@ -11,7 +11,7 @@ from varaccessor.kernels import stencils
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, per_run, traces
 from varaccessor.stats.model.segments import Segments
-from varaccessor.stats.scalar.in_place import three_point
+from varaccessor.stats.scalar.in_place import by_three_points
 
 
 def applications(design: Design, order: int) -> Ints:
@@ -20,12 +20,12 @@ def applications(design: Design, order: int) -> Ints:
 
 
 def from_sequence(name: str, sequence: tuple[float, ...]) -> Estimator:
-    # Weights that sum to 0 are fixed by the outer two: those of the steps back and ahead.
-    stencil = (sequence[0] if len(sequence) == 3 else 0.0, sequence[-1])
-    is_three_point = len(sequence) <= 3 and sequence[0] != 0 != sequence[-1]
-    quick = partial(three_point, stencil) if is_three_point else None
     enough = (options.points(name, len(sequence)),)
-    return Estimator(name, partial(_fit_sequence, sequence), enough, in_place=quick)
+    estimator = Estimator(name, partial(_fit_sequence, sequence), enough)
+    if len(sequence) > 3 or not (sequence[0] and sequence[-1]):
+        return estimator
+    # Weights that sum to 0 are fixed by the outer two: those of the steps back and ahead.
+    return by_three_points(estimator, (sequence[0] if len(sequence) == 3 else 0.0, sequence[-1]))
 
 
 def sequence_sums(batch: Batch, sequence: tuple[float, ...]) -> Floats:

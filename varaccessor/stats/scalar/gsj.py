@@ -1,7 +1,6 @@
 """Gasser, Sroka and Jennen-Steinmetz's estimator, and what its pseudo-residuals show."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from varaccessor.kernels.tails import fourth_moments
 from varaccessor.stats import options
 from varaccessor.stats.estimator import Estimate, Estimator, QuadraticForm, per_run, traces
 from varaccessor.stats.scalar.difference_sequence import applications, from_sequence
-from varaccessor.stats.scalar.in_place import three_point
+from varaccessor.stats.scalar.in_place import by_three_points
 from varaccessor.stats.tuning import scalar as tuning
 
 SPACINGS = ("actual", "equal")
@@ -31,8 +30,8 @@ def gsj(*, spacing: str = "actual") -> Estimator:
     if spacing == "equal":
         estimator = from_sequence("gsj", _SECOND_DIFFERENCE)
         return replace(estimator, intervals=_INTERVALS, takes_fields=True)
-    enough, quick = (options.points("gsj", 3),), partial(three_point, None)
-    return Estimator("gsj", _fit, enough, _INTERVALS, takes_fields=True, in_place=quick)
+    estimator = Estimator("gsj", _fit, (options.points("gsj", 3),), _INTERVALS, takes_fields=True)
+    return by_three_points(estimator, None)
 
 
 def residuals() -> Task:

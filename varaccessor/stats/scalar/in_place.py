@@ -1,18 +1,21 @@
 """Estimates of a cube's clean cells in one read, without the float64 tiles.
 
-Each function gives a strip's variances, with NaN for the cells that it leaves to the general path.
+Each gives a strip's numbers, with NaN for the cells left to the general path; and which are empty.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from varaccessor._typing import Bools, Floats
 from varaccessor.engine.cube import Cube
 from varaccessor.engine.design import Design, cached
+from varaccessor.engine.report import Report
 from varaccessor.kernels import in_place, stencils
 from varaccessor.kernels.memory import aligned_zeros
-from varaccessor.stats.estimator import StripEstimate
+from varaccessor.stats.estimator import Estimator
 from varaccessor.stats.scalar import pairs
 
 _SAFE = 1e-200, 1e200
@@ -20,11 +23,19 @@ _PROBED_ROWS = 24
 _GAPPY_WIDTH = 256
 _TILE_WIDTH, _TILE_VALUES = 96, 1_000_000
 
+StepWeights = tuple[float, float] | None
+"""The weights of the steps back and ahead. Without them, the distances in x give those."""
 
-def three_point(
-    stencil: tuple[float, float] | None, design: Design, strip: Cube, with_mean: bool
-) -> StripEstimate | None:
-    """``stencil`` weighs the steps back and ahead. Without one, the distances in x do."""
+
+def by_three_points(estimator: Estimator, stencil: StepWeights) -> Estimator:
+    """The estimator, with its quicker ways to the variance and to the mean over its root."""
+    variance, snr = (partial(_three_point, stencil, as_snr) for as_snr in (False, True))
+    return replace(estimator, in_place=variance, snr_in_place=snr)
+
+
+def _three_point(
+    stencil: StepWeights, as_snr: bool, design: Design, strip: Cube, _: Report
+) -> tuple[Floats, Bools] | None:
     before, after, count = _weights(design, stencil)
     if not count or not (strip.is_adjacent or strip.is_in_a_row):
         return None
@@ -36,30 +47,38 @@ def three_point(
         rows = strip.rows + strip.cells[0]
         present = ~np.isnan(strip.flat[rows[0] :][: present.size])
         holes = np.flatnonzero(np.diff(present, prepend=True, append=True))
-        in_place.across_cells(strip.flat, rows, before, after, with_mean, holes, sums, present)
+        in_place.across_cells(strip.flat, rows, before, after, as_snr, holes, sums, present)
     else:
-        in_place.along_rows(strip.flat, strip.rows[0] + strip.cells, before, after, with_mean, sums)
+        in_place.along_rows(strip.flat, strip.rows[0] + strip.cells, before, after, as_snr, sums)
     variance, empty = sums[0] / count, ~present
     if one_run and (gappy := np.flatnonzero(np.isnan(variance) & present)).size:
         for some in np.split(gappy, range(_GAPPY_WIDTH, gappy.size, _GAPPY_WIDTH)):
             variance[some], empty[some] = _across_gaps(stencil, design, strip.take(some))
-    return StripEstimate(within_range(variance, strip), empty, sums[1] / design.x.size)
+    variance = within_range(variance, strip)
+    return _snr(sums[1] / design.x.size, np.sqrt(variance), strip) if as_snr else variance, empty
+
+
+def _snr(mean: Floats, sd: Floats, strip: Cube) -> Floats:
+    """Noise that may be mere rounding is left to the general path."""
+    some = strip.flat[strip.rows[[0, strip.rows.size // 3, -1], None] + strip.cells]
+    largest = 4 * np.maximum(np.abs(some.astype(float)).max(axis=0), np.abs(mean))
+    return np.where(sd > 2.5e-7 * largest, mean / sd, np.nan)
 
 
 def pairwise(
-    bandwidths: Callable[[Design], Floats], design: Design, strip: Cube, with_mean: bool
-) -> StripEstimate | None:
+    bandwidths: Callable[[Design], Floats], design: Design, strip: Cube, _: Report
+) -> tuple[Floats, Bools] | None:
     """Tong and Wang's intercept, at a bandwidth that does not look at the values."""
     weights = pairs.intercept_weights(design, pairs.reach_of(design, bandwidths(design)), False)
     is_short = design.x.size * _TILE_WIDTH <= _TILE_VALUES
-    if with_mean or not (strip.is_adjacent or is_short) or not (weights.flat > 0).all():
+    if not (strip.is_adjacent or is_short) or not (weights.flat > 0).all():
         return None
     if strip.is_adjacent:
         rows = strip.rows + strip.cells[0]
         sums = pairs.strip_sums(design, strip.flat, rows, strip.cells.size, weights)
     else:
         sums = np.hstack([pairs.pair_sums(design, tile, weights) for tile in tiles(strip)])
-    return StripEstimate(within_range(sums[0], strip), np.zeros(strip.cells.size, bool))
+    return within_range(sums[0], strip), np.zeros(strip.cells.size, bool)
 
 
 def tiles(strip: Cube) -> Iterator[Floats]:
@@ -79,7 +98,7 @@ def within_range(variance: Floats, strip: Cube) -> Floats:
 
 
 @cached
-def _weights(design: Design, stencil: tuple[float, float] | None) -> tuple[Floats, Floats, int]:
+def _weights(design: Design, stencil: StepWeights) -> tuple[Floats, Floats, int]:
     """Each row's two weights, and the count of residuals: 0 if some member has none."""
     before, after = np.zeros((2, design.x.size))
     order = 1 if stencil is not None and not stencil[0] else 2
@@ -102,9 +121,7 @@ def _is_mostly_gappy(strip: Cube) -> bool:
     return bool((missing.any(axis=0) & ~missing.all(axis=0)).mean() > 0.2)
 
 
-def _across_gaps(
-    stencil: tuple[float, float] | None, design: Design, strip: Cube
-) -> tuple[Floats, Bools]:
+def _across_gaps(stencil: StepWeights, design: Design, strip: Cube) -> tuple[Floats, Bools]:
     """The variances, and which cells are empty. Short cells are left, as they need a warning."""
     width = strip.cells.size
     sums, state = aligned_zeros(2, width), aligned_zeros(4, width)

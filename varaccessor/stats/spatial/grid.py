@@ -111,10 +111,8 @@ class GridStencil:
     @cached_property
     def _around(self) -> Ints:
         """For each line of windows, the lines of the grid that it covers."""
-        strides = [prod(self._shape[axis + 1 : -1]) for axis in range(len(self._shape) - 1)]
-        lines = [
-            _triples(np.arange(n) * step) for n, step in zip(self._shape, strides, strict=False)
-        ]
+        sizes = self._shape[:-1]
+        lines = [_triples(np.arange(n) * prod(sizes[axis + 1 :])) for axis, n in enumerate(sizes)]
         return _over_lines(lines, np.add)
 
     @cached_property

@@ -11,16 +11,11 @@ from varaccessor.engine.design import Design, Duration
 from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import VARIANCE
+from varaccessor.stats.published import located_differences as located
 from varaccessor.stats.published.curve_tools import alike, rescaled, rounding
 from varaccessor.stats.published.kim_zhu import smoother
 from varaccessor.stats.published.kim_zhu.smoother import MIN_DIFFERENCES
 from varaccessor.stats.published.kim_zhu.trend import CORRELATIONS, TRENDS, correlations, detrend
-from varaccessor.stats.published.located_differences import (
-    LocatedDifferences,
-    lag_grid,
-    lagged,
-    neighbours,
-)
 
 KERNEL_ORDERS = (2, 4, 6)
 MAX_LAG = 1_000_000
@@ -77,8 +72,8 @@ class _Kernel(NamedTuple):
     on_grid: bool
     """If not, each row is paired with the next, however far that is."""
 
-    def pairs(self, design: Design) -> LocatedDifferences:
-        return lagged(design, self.lag) if self.on_grid else neighbours(design)
+    def pairs(self, design: Design) -> located.LocatedDifferences:
+        return located.lagged(design, self.lag) if self.on_grid else located.neighbours(design)
 
     def curves(self, batch: Batch, squares: Floats) -> tuple[Floats, Floats]:
         """The local variogram (5) of each column, and the bandwidths."""
@@ -147,7 +142,7 @@ def _has_neighbours(design: Design) -> Bools:
 
 
 def _is_on_grid(design: Design) -> Bools:
-    return np.array([lag_grid(design).irregular <= MAX_IRREGULAR + 1e-9])
+    return np.array([located.lag_grid(design).irregular <= MAX_IRREGULAR + 1e-9])
 
 
 def _has_pairs(kernel: _Kernel, design: Design) -> Bools:
@@ -158,7 +153,7 @@ def _too_few_pairs(kernel: _Kernel, design: Design) -> str:
     need = f"a kernel curve needs at least {MIN_DIFFERENCES} pairs of observations"
     if kernel.lag == 1:
         return f"Too few points: {need} with no gap between them."
-    most = max(lag_grid(design).longest + 1 - MIN_DIFFERENCES, 1)
+    most = max(located.lag_grid(design).longest + 1 - MIN_DIFFERENCES, 1)
     return f"lag={kernel.lag} is out of range: {need} that far apart. Try a lag from 1 to {most}."
 
 

@@ -14,8 +14,8 @@ from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import options
 from varaccessor.stats.outputs import BAND, NOBS, PVALUE, VARIANCE
 from varaccessor.stats.published.curve_tools import bridge_gaps
-from varaccessor.stats.published.song_yang import bands
-from varaccessor.stats.published.song_yang.two_step import Spline, TwoStepFit, fits, most_knots
+from varaccessor.stats.published.song_yang import two_step
+from varaccessor.stats.published.song_yang.two_step import Spline, TwoStepFit
 
 MAX_ORDER = 4
 MAX_KNOTS = 1000
@@ -68,7 +68,7 @@ def bootstrap_band(
             f"It needs {needed:,} resamples, and the most allowed is {MAX_RESAMPLES:,}."
         )
     simultaneous = options.flag("simultaneous", simultaneous)
-    limits = partial(bands.bootstrap_limits, alpha, simultaneous, options.seed(rng), resamples)
+    limits = partial(two_step.bootstrap_limits, alpha, simultaneous, options.seed(rng), resamples)
     return _task(partial(_curve, limits), BAND, order, mean_order, knots, mean_knots)
 
 
@@ -82,7 +82,7 @@ def _plug_in_band(
     mean_knots: Knots = "bic",
 ) -> Task:
     simultaneous = options.flag("simultaneous", simultaneous)
-    limits = partial(bands.plug_in_limits, 1 - options.level(confidence_level), simultaneous)
+    limits = partial(two_step.plug_in_limits, 1 - options.level(confidence_level), simultaneous)
     return _task(partial(_curve, limits), BAND, order, mean_order, knots, mean_knots)
 
 
@@ -127,7 +127,7 @@ def _each_column(
 ) -> Results:
     found = {
         column: (*statistic(fit, batch), fit.knots, fit.mean_knots)
-        for column, fit in fits(batch, mean, variance)
+        for column, fit in two_step.fits(batch, mean, variance)
     }
     by_output = zip(outputs, *(found[column] for column in sorted(found)), strict=True)
     return {output.name: np.array(columns, float).T for output, *columns in by_output}
@@ -144,7 +144,7 @@ def _curve(limits: Limits | None, fit: TwoStepFit, batch: Batch) -> tuple[Floats
 
 def _test(seed: int, resamples: int, fit: TwoStepFit, batch: Batch) -> tuple[float, ...]:
     check_spline_support(fit.least_support, batch.report)
-    return *bands.constant_fits(seed, resamples, fit), len(batch.y)
+    return *two_step.constant_fits(seed, resamples, fit), len(batch.y)
 
 
 def _preconditions(mean: Spline, variance: Spline) -> tuple[Precondition, ...]:
@@ -173,4 +173,4 @@ def _has_residuals(order: int, design: Design) -> Bools:
 
 def _room_for_knots(order: int, merged: bool, design: Design) -> Ints:
     design = design.merged if merged else design
-    return design.longest(most_knots(design, order))
+    return design.longest(two_step.most_knots(design, order))
