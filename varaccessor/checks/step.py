@@ -30,10 +30,9 @@ def find_steps(noise: str, run: RunMeans) -> tuple[float, Floats]:
     if not size > np.sqrt(2 * np.log(run.x.size)) + tuning.STEP_MARGIN:
         return 1.0, np.empty(0)
     with importing:
-        from varaccessor.stats.model.changes.breaks import with_steps
-        from varaccessor.stats.model.changes.level import level_steps
         from varaccessor.stats.model.mean import SmoothedMean
         from varaccessor.stats.model.regression import PartialRegression
+        from varaccessor.stats.model.steps import level_steps, with_steps
 
     near = run.rows(slice(max(top - _AROUND_A_STEP, 0), top + _AROUND_A_STEP))
     sample = as_block([Batch(Design.single(near.x), near.y[:, None])])

@@ -11,11 +11,9 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.sample import Points
 from varaccessor.engine.spelling import spell
 from varaccessor.stats.call import Call
-from varaccessor.stats.model.locations import rows_of
-from varaccessor.stats.model.segments import Segments, extents, typical_steps
+from varaccessor.stats.model.cycle import CyclePeriod, criterion
+from varaccessor.stats.model.segments import Segments, extents, rows_of, typical_steps
 from varaccessor.stats.model.state import State
-from varaccessor.stats.model.terms import cycle
-from varaccessor.stats.model.terms.clocks import CyclePeriod
 from varaccessor.stats.tuning import model as tuning
 
 CROWDED_BREAKS = Finding(
@@ -71,8 +69,7 @@ def check_period_units(call: Call, state: State, report: Report) -> None:
     system = replace(regression.terms, cycle=None).system(state.sample, 2)
     meant = [p if isinstance(p, Duration) else p * step for p in given]
     as_read, as_rows = (
-        cycle.criterion(CyclePeriod.all_of(tuple(p), design, rows), rows, system)
-        for p in (given, meant)
+        criterion(CyclePeriod.all_of(tuple(p), design, rows), rows, system) for p in (given, meant)
     )
     spelt = [p if isinstance(p, Duration) else _count_of(p, step, design) for p in given]
     unit = "days" if design.days_per_unit == 1 else "months"
