@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from varaccessor.engine.tables import Tables
 
 from tests.engine import line
 from varaccessor.engine.batches import Batches
@@ -10,7 +11,6 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.index import expand
 from varaccessor.engine.report import Report
 from varaccessor.engine.run import fit
-from varaccessor.engine.tables import Tables
 from varaccessor.engine.task import Task
 from varaccessor.engine.threads import RunOptions
 

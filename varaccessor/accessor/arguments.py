@@ -16,12 +16,11 @@ import xarray as xr
 
 from varaccessor._lazy import cached_property
 from varaccessor.labels.axis import as_index, as_points
-from varaccessor.labels.covariate_forms import MOST_COLUMNS
-from varaccessor.labels.covariates import Covariates
+from varaccessor.labels.covariates import MOST_COLUMNS, Aligner, Covariates
 from varaccessor.labels.duration import read_duration
-from varaccessor.labels.naming import label_text
-from varaccessor.labels.quantities import stated_units
+from varaccessor.labels.metadata import stated_units
 from varaccessor.labels.request import Request
+from varaccessor.labels.values import label_text
 from varaccessor.stats.call import MODEL_ARGUMENTS, TERMS, Call
 from varaccessor.stats.model.specification import Model
 
@@ -35,7 +34,7 @@ _REPEATED = (*_AXES[1:], "per", "rate", "baseline")
 
 
 def read_call(
-    name: str, given: Given, align: Callable[[Any, Request], Covariates]
+    name: str, given: Given, aligner: Callable[[Request], Aligner]
 ) -> tuple[Call, Request]:
     """What the statistics need of a call of the model, and what the labels do."""
     covariates, arguments = given["covariates"], ModelArguments(given)
@@ -45,7 +44,7 @@ def read_call(
             f"{arguments.terms[0]}= is for series, and dim={request.dims!r} makes a field. "
             f"Leave it out, or name one axis: dim={request.dims[0]!r}."
         )
-    found = Covariates() if covariates is None else align(covariates, request)
+    found = Covariates() if covariates is None else Covariates.read(covariates, aligner(request))
     model = replace(arguments.model(), covariates=found.terms)
     terms = {key: given[key] for key in ("covariates", "breaks") if getattr(model, key)}
     model = replace(model, given=Call.of(name, model, **terms).arguments)
@@ -134,9 +133,8 @@ def with_durations(options: dict[str, Any]) -> dict[str, Any]:
 
 def as_attribute(*parts: Any) -> Any:
     first = parts[0].item() if _is_numpy_number(parts[0]) else parts[0]
-    if len(parts) == 1 and (
-        isinstance(first, float) or (type(first) is int and abs(first) < 2**63)
-    ):
+    is_storable = isinstance(first, float) or (type(first) is int and abs(first) < 2**63)
+    if len(parts) == 1 and is_storable:
         return first
     if isinstance(first, slice):
         ends = first.start, first.stop

@@ -8,7 +8,7 @@ import xarray as xr
 from varaccessor.accessor.arguments import Given, read_call, refuse_mistyped
 from varaccessor.accessor.questions import Entry, P
 from varaccessor.engine.task import Task
-from varaccessor.labels.covariates import Covariates
+from varaccessor.labels.covariates import Aligner
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Source, reporting
 from varaccessor.labels.xarray.tree import Node
@@ -38,12 +38,12 @@ class Base:
                 return self._compare(obj, task, request, report, node)
             return self._reader.read(obj, request, report, node).answer(task, request, report)
 
-    def _covariates(self, given: Any, request: Request) -> Covariates:
-        return Covariates.read(given, self._reader.aligner(self._obj, request))
+    def _aligner(self, request: Request) -> Aligner:
+        return self._reader.aligner(self._obj, request)
 
     def _ask(self, given: Given, entry: Entry[P], /, *settings: P.args, **options: P.kwargs) -> Any:
         """Fit the model, and answer one of ``questions``."""
         refuse_mistyped(options, getattr(type(self), entry.__name__))
-        call, request = read_call(entry.__name__, given, self._covariates)
+        call, request = read_call(entry.__name__, given, self._aligner)
         question = entry(call, *settings, **options)
         return self._run(question.task, question.adapt(request))

@@ -88,11 +88,12 @@ _FIELD = """
 _DRAWING = """
     The keywords of matplotlib and of xarray's ``.plot``: ``figsize``, ``col``, ``row``,
     ``col_wrap``, ``color``, ``cmap``, ``ylim``, ``title`` and so on."""
+_IMPORT = ">>> from varaccessor import datasets\n"
 _SECTIONS = ("Parameters", "Returns", "References", "Examples")
 
 
 def documented(cls: Class) -> Class:
-    """Give each public method's docstring the parameters that it does not describe itself."""
+    """Give each public method's docstring the shared parameters, and its examples' import."""
     shared = _entries(_PARAMETERS)
     for name, method in vars(cls).items():
         if isfunction(method) and method.__doc__ and not name.startswith("_"):
@@ -101,6 +102,8 @@ def documented(cls: Class) -> Class:
             if any(one.name == "ax" for one in parameters):
                 entries["options"] = entries.get("options", "**options") + _DRAWING
             sections["Parameters"] = "\n".join(_fill(entries[one.name], one) for one in parameters)
+            if "datasets." in sections.get("Examples", ""):
+                sections["Examples"] = _IMPORT + sections["Examples"]
             method.__doc__ = _docstring(sections)
     return cls
 

@@ -56,15 +56,11 @@ class Fit(Generic[Record, Rows, Table]):
     def __init__(self, parts: Mapping[str, Part], tree: xr.DataTree | None = None) -> None:
         self._parts, self._tree = dict(parts), tree
 
-    @classmethod
-    def _of_tree(cls, tree: xr.DataTree, fits: Mapping[str, Fit]) -> Fit:
-        return cls({path: fit._parts["."] for path, fit in fits.items()}, assemble(tree, {}))
-
     def __repr__(self) -> str:
-        return Summary.of(list(self._parts.values())).text()
+        return Summary(list(self._parts.values())).text()
 
     def _repr_html_(self) -> str:
-        return Summary.of(list(self._parts.values())).html()
+        return Summary(list(self._parts.values())).html()
 
     def _each(self, paths: Iterable[str], result: Callable[[str, Report], Any]) -> Any:
         results = {}
@@ -91,7 +87,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> noise = datasets.nile().diffvar.fit(breaks=[1899]).estimate()
         >>> bool(noise["lower"] < 16000 < noise["upper"])
         True
@@ -104,7 +99,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
         >>> bool(13 < fit.slope(per="10Y")["slope"] < 14)  # ppm a decade
         True
@@ -121,7 +115,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> steps = datasets.nile().diffvar.fit(trend="constant", breaks=[1899]).coefficients()
         >>> round(float(steps.loc["step at 1899", "estimate"]), -1)
         -250.0
@@ -149,7 +142,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
         >>> round(float(fit.trend_band(baseline="1960", at="2000-07")["trend"].iloc[0]), -1)
         50.0
@@ -172,7 +164,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> band = datasets.nile().diffvar.fit(breaks=[1899]).variance_band(at=[1880, 1960])
         >>> band.eval("lower < variance < upper").tolist()
         [True, True]
@@ -188,7 +179,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> datasets.nile().diffvar.fit(breaks=[1899]).variance_function(at="rows").size
         100
         """
@@ -202,7 +192,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> datasets.nile().diffvar.fit(breaks=[1899]).homoscedasticity_test().index.tolist()
         ['statistic', 'pvalue', 'nobs']
         """
@@ -219,7 +208,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
         >>> int(fit.fitted("cycle").loc["1990"].idxmax().month)
         5
@@ -232,7 +220,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> int(datasets.nile().diffvar.fit(breaks=[1899]).detrend().idxmin())
         1913
         """
@@ -244,7 +231,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> round(float(datasets.nile().diffvar.fit(breaks=[1899]).standardize().std()))
         1
         """
@@ -256,7 +242,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
         >>> bool(abs(fit.whiten().autocorr()) < 0.1)
         True
@@ -273,7 +258,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> flow = datasets.nile().astype(float)
         >>> flow[1930] = 3000
         >>> flow[flow.diffvar.fit(breaks=[1899], outliers="drop").outliers()].index.tolist()
@@ -302,7 +286,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> fit = datasets.mauna_loa().diffvar.fit(period="1Y", variance_period="1Y")
         >>> round(float(fit.predict("2002-05-15")["mean"].iloc[0]) / 5) * 5
         375
@@ -331,7 +314,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> co2 = datasets.mauna_loa()
         >>> fit = co2[:"2000"].diffvar.fit(period="1Y", variance_period="1Y")
         >>> bool(fit.score(co2["2001":]).abs().max() < 4)
@@ -377,7 +359,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> figure = datasets.nile().diffvar.fit(breaks=[1899]).plot()
         >>> figure.axes[2].get_xlabel()
         'year'
@@ -408,7 +389,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> cube = datasets.synthetic_cube()[:, :2, :2].chunk(lat=1)
         >>> fit = cube.diffvar.fit(period="1Y").persist()
         >>> fit.estimate()["sd"].chunks
@@ -431,7 +411,6 @@ class Fit(Generic[Record, Rows, Table]):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> cube = datasets.synthetic_cube()[:, :2, :2].chunk(lat=1)
         >>> cube.diffvar.fit(period="1Y").compute().estimate()["sd"].chunks is None
         True
@@ -473,14 +452,13 @@ class Fitting(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> fit = datasets.nile().diffvar.fit(breaks=[1899])
         >>> fit.coefficients().index.tolist()
         ['step at 1899']
         >>> fit.predict([1971, 1972]).columns.tolist()
         ['mean', 'sd', 'lower', 'upper']
         """
-        call, request = read_call("fit", locals(), self._covariates)
+        call, request = read_call("fit", locals(), self._aligner)
         task = questions.fit(call).task
         with reporting(self._node) as report:
             source = self._reader.read(self._obj, request, report, self._node)

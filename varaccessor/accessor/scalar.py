@@ -54,7 +54,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> round(datasets.nile().diffvar.rice(), 1)
         13998.8
         """
@@ -83,7 +82,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> round(datasets.nile().diffvar.gsj(), 1)
         13206.4
         >>> datasets.synthetic_cube().diffvar.gsj("time", group="time.month").dims
@@ -120,7 +118,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> round(datasets.nile().diffvar.hkt(order=3), 1)
         16446.2
         >>> round(datasets.nile().diffvar.hkt(sequence=[1, -2, 1]), 1)
@@ -153,7 +150,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> round(datasets.nile().diffvar.tong_wang(bandwidth=5), 1)
         15228.1
         >>> round(datasets.mauna_loa().diffvar.tong_wang(bandwidth="28D"), 3)
@@ -188,7 +184,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> round(datasets.nile().diffvar.fourier(smooth=True), 1)
         14212.9
         """
@@ -215,7 +210,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> round(datasets.nile().diffvar.covariate_matched())
         15777
         """
@@ -241,7 +235,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> round(datasets.nile().diffvar.smoothing_spline())
         14900
         """
@@ -266,7 +259,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> flow = datasets.nile()
         >>> flow.iloc[40] = 9870
         >>> round(flow.diffvar.gsj()), round(flow.diffvar.robust())
@@ -300,7 +292,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> trials = datasets.synthetic_trials()
         >>> trials.diffvar.sequencing("day", group="subject", by="arm").round(2)
                  response
@@ -343,7 +334,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> trials = datasets.synthetic_trials()
         >>> trials.diffvar.partitioning("day", group="subject", by="arm").round(2)
                  response
@@ -374,7 +364,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> trials = datasets.synthetic_trials()
         >>> trials.diffvar.sample_variance("day", group="subject", by="arm").round(2)
                  response
@@ -407,7 +396,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> trials = datasets.synthetic_trials()
         >>> trials.diffvar.averaging("day", group="subject", by="arm").round(2)
                  response
@@ -437,7 +425,6 @@ class Scalar(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> datasets.nile().diffvar.residuals().head(3).round(1).tolist()
         [nan, 96.8, -181.3]
         """

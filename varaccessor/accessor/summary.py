@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from html import escape
 
 import numpy as np
@@ -26,33 +25,31 @@ Parts = Sequence[tuple[Call, Source]]
 Rows = list[Sequence[str]]
 
 
-@dataclass(frozen=True)
 class Summary:
-    title: str
-    facts: Rows
-    table: Rows
-    """The coefficients, under a header; empty if there are none."""
-
-    @classmethod
-    def of(cls, parts: Parts) -> Summary:
+    def __init__(self, parts: Parts) -> None:
+        self.title = "Fit of no series"
+        self.facts: Rows = []
+        self.table: Rows = []
+        """The coefficients, under a header; empty if there are none."""
         if not parts:
-            return cls("Fit of no series", [], [])
-        sources, call = [source for _, source in parts], parts[0][0]
+            return
+        sources, model = [source for _, source in parts], parts[0][0].model
         count = sum(source.extent.series for source in sources)
-        title = f"Fit of {_subject(sources, count)}"
-        about = sources[0].request.attrs.items()
-        facts: Rows = [("Model", ", ".join(f"{name}={_short(value)!r}" for name, value in about))]
-        if any(source.is_lazy for source in sources):
-            return cls(title, [*facts, ("Lazy", _LAZY)], [])
+        self.title = f"Fit of {_subject(sources, count)}"
+        about = (f"{name}={_short(value)!r}" for name, value in sources[0].request.attrs.items())
+        self.facts.append(("Model", ", ".join(about)))
+        if any(variable.is_lazy for source in sources for variable in source.variables):
+            self.facts.append(("Lazy", _LAZY))
+            return
         record = _glance(parts, lambda call: questions.reml_estimate(call, _LEVEL, _NROWS))
         fitted = ~np.isnan(record["variance"])
         if not fitted.any():
-            return cls(title, [*facts, ("Noise", "no series could be fitted")], [])
+            self.facts.append(("Noise", "no series could be fitted"))
+            return
         record = {name: values[fitted] for name, values in record.items()}
-        facts += [("Noise", _noise(record)), ("Dropped", _dropped(record, parts, count))]
-        is_alike = all(other.model == call.model for other, _ in parts)
-        has_terms = is_alike and (call.model.covariates or call.model.breaks)
-        return cls(title, facts, _coefficients(parts, count) if has_terms else [])
+        self.facts += [("Noise", _noise(record)), ("Dropped", _dropped(record, parts, count))]
+        if (model.covariates or model.breaks) and all(call.model == model for call, _ in parts):
+            self.table = _coefficients(parts, count)
 
     def text(self) -> str:
         lines = [self.title, *(f"  {name + ':':<9}{fact}" for name, fact in self.facts)]
@@ -120,7 +117,7 @@ def _noise(record: dict[str, Floats]) -> str:
 def _dropped(record: dict[str, Floats], parts: Parts, count: int) -> str:
     """Every value that is not in a fit, by its cause. ``record`` is of the fitted series."""
     values = sum(source.extent.values for _, source in parts)
-    blocks = [block for _, source in parts for block in source.fitted_blocks]
+    blocks = [variable.data for _, source in parts for variable in source.variables]
     present, repeated = sum(one.present for one in blocks), sum(one.repeated for one in blocks)
     offered, used = int(record["nrows"].sum()), int(record["nobs"].sum())
     outliers, failed = int(np.nansum(record.get("noutliers", 0))), count - record["nobs"].size
@@ -148,16 +145,12 @@ def _coefficients(parts: Parts, count: int) -> Rows:
     rows: Rows = [["term", *header]]
     for term in shown[:_MOST_TERMS]:
         own = {name: _median(values[term]) for name, values in found.items()}
-        cells = [_figure(own["estimate"])]
         if is_one:
-            cells += [
-                _figure(own["stderr"]),
-                _range(own["lower"], own["upper"]),
-                f"{own['pvalue']:.2g}",
-            ]
+            interval = _range(own["lower"], own["upper"])
+            cells = [_figure(own["stderr"]), interval, f"{own['pvalue']:.2g}"]
         else:
-            cells.append(f"{(found['pvalue'][term] < 0.05).sum():,} of {known[term].sum():,}")
-        rows.append([str(_short(terms[term])), *cells])
+            cells = [f"{(found['pvalue'][term] < 0.05).sum():,} of {known[term].sum():,}"]
+        rows.append([str(_short(terms[term])), _figure(own["estimate"]), *cells])
     if len(shown) > _MOST_TERMS:
         rows.append([f"… {len(shown) - _MOST_TERMS} more", *[""] * len(header)])
     return rows if shown else []

@@ -53,7 +53,6 @@ class Trend(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> co2 = datasets.mauna_loa()
         >>> seasons = dict(period="1Y", variance_period="1Y")
         >>> rise = co2.diffvar.trend_band(**seasons, rate="1Y", at=["1980-01-01"])
@@ -93,7 +92,6 @@ class Trend(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> decadal = datasets.nile().loc[1899:].diffvar.slope(per=10)
         >>> bool(decadal["lower"] < 0 < decadal["upper"])
         True
@@ -128,7 +126,6 @@ class Trend(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> anomalies = datasets.nile().diffvar.detrend()
         >>> int(anomalies.idxmin())
         1913
@@ -180,7 +177,6 @@ class Trend(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> datasets.nile().diffvar.change_points()["location"].tolist()
         [1899]
         """

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from varaccessor._lazy import importing
+from varaccessor._lazy import importing, lazy_modules
 from varaccessor._typing import Seed
 from varaccessor.accessor.arguments import ModelArguments, refuse_mistyped
 from varaccessor.accessor.base import Base, Keys, Names
@@ -19,6 +19,12 @@ from varaccessor.stats.options import one_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from varaccessor.plotting import compare, curves, noise_map, variogram
+else:
+    compare, curves, noise_map, variogram = lazy_modules(
+        "plotting", "compare curves noise_map variogram"
+    )
 
 
 class _Default(str):
@@ -84,19 +90,15 @@ class Plots:
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> ax = datasets.nile().diffvar.plot.band(noise="correlated")
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['σ²(x)', '95% calibrated band', 'constant variance']
         """
-        with importing:
-            from varaccessor.plotting.curves import BandPlot
-
         refuse_mistyped(options, Plots.band, Curves.variance_band)
         options |= ModelArguments(locals()).chosen()
         options |= {"method": method, "confidence_level": confidence_level, "rng": rng}
         options |= {} if against is None else {"against": against}
-        return BandPlot(**options)(self._obj, Request(dim, group, by, value), ax)
+        return curves.BandPlot(**options)(self._obj, Request(dim, group, by, value), ax)
 
     def trend(
         self,
@@ -136,18 +138,14 @@ class Plots:
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> ax = datasets.nile().diffvar.plot.trend()
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['data', 'trend', '95% band']
         """
-        with importing:
-            from varaccessor.plotting.curves import TrendPlot
-
         refuse_mistyped(options, Plots.trend, Trend.trend_band)
         options |= ModelArguments(locals()).chosen()
         options |= {"noise": noise} | ({} if baseline is None else {"baseline": baseline})
-        return TrendPlot(**options)(self._obj, Request(dim, group, by, value), ax)
+        return curves.TrendPlot(**options)(self._obj, Request(dim, group, by, value), ax)
 
     @like(trend)
     def variogram(
@@ -180,16 +178,12 @@ class Plots:
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> ax = datasets.nile().loc[1899:].diffvar.plot.variogram(bandwidth=5)
         >>> ax.get_legend().get_texts()[-1].get_text()
         'intercept: 14,...'
         """
-        with importing:
-            from varaccessor.plotting.variogram import VariogramPlot
-
         refuse_mistyped(options, Plots.variogram)
-        plot = VariogramPlot(max_lag=max_lag, method=method, **options)
+        plot = variogram.VariogramPlot(max_lag=max_lag, method=method, **options)
         return plot(self._obj, Request(dim, group, by, value), ax)
 
     @like(trend)
@@ -217,16 +211,12 @@ class Plots:
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> ax = datasets.nile().diffvar.plot.compare(methods=["rice", "gsj"])
         >>> [label.get_text() for label in ax.get_yticklabels()]
         ['rice', 'gsj']
         """
-        with importing:
-            from varaccessor.plotting.compare import ComparePlot
-
         refuse_mistyped(options, Plots.compare)
-        plot = ComparePlot(methods=methods, confidence_level=confidence_level, **options)
+        plot = compare.ComparePlot(methods=methods, confidence_level=confidence_level, **options)
         return plot(self._obj, Request(dim, group, by, value), ax)
 
     @like(trend)
@@ -275,14 +265,10 @@ class Plots:
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> ax = datasets.synthetic_cube().diffvar.plot.map("time", group="time.month")
         >>> ax.get_xlabel(), ax.get_ylabel()
         ('longitude [degrees_east]', 'latitude [degrees_north]')
         """
-        with importing:
-            from varaccessor.plotting.noise_map import draw_map
-
         refuse_mistyped(options, Plots.map)
         one_of("method", method, catalog.NAMES)
         model = ModelArguments(locals()).chosen()
@@ -301,7 +287,7 @@ class Plots:
             raise ValueError("per= and fdr= are for slopes: plot.map(statistic='slope', fdr=0.05).")
         method = "auto" if model and method == "gsj" else str(method)
         request = Request(dim, group, by, value)
-        return draw_map(self._obj, request, ax, statistic, method, fdr, options | model)
+        return noise_map.draw_map(self._obj, request, ax, statistic, method, fdr, options | model)
 
 
 @documented
@@ -349,7 +335,6 @@ class Views(Base):
 
         Examples
         --------
-        >>> from varaccessor import datasets
         >>> flow = datasets.nile().loc[1899:]
         >>> panel = flow.diffvar.explore()
         >>> panel.result.equals(flow.diffvar.estimate())

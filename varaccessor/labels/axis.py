@@ -17,8 +17,7 @@ from varaccessor.engine.sites import Sites
 from varaccessor.kernels import ordering
 from varaccessor.labels import values
 from varaccessor.labels.clock import Clock, first_odd_date, months_named, read_clock
-from varaccessor.labels.duration import time_unit
-from varaccessor.labels.quantities import check_same_units, stated_units, units_of
+from varaccessor.labels.metadata import check_same_units, stated_units, units_of
 
 MAX_TARGETS = 10_000_000
 MAX_CURVE_VALUES = 200_000_000
@@ -100,11 +99,6 @@ class Axis:
         months = None if months is None else months[rows]
         return replace(self, present=present, raw=self.raw[rows], clock=clock, months=months)
 
-    @property
-    def time_unit(self) -> tuple[float, float] | None:
-        """As for a ``Design``."""
-        return None if self.units is None else time_unit(self.units, self.calendar)
-
     def numbers(self, rows: Ints) -> Ints:
         """The place in ``raw`` of some of the input's rows."""
         return rows if self.raw.size == self.present.size else (np.cumsum(self.present) - 1)[rows]
@@ -142,7 +136,7 @@ class Axis:
                 f"{argument}= holds {held} such as {values.sample_of(labels)}, "
                 f"but x holds {self.kind}. Give {argument}= in the same form as x."
             )
-        if targets.clock is not None and targets.kind != "durations":
+        if targets.is_dated:
             months = months_named(given)
             targets = replace(targets, months=None if months is None else months[targets.present])
         return labels.rename(self.name), targets
@@ -166,6 +160,10 @@ class Axis:
     @property
     def kind(self) -> str:
         return self.clock.kind if self.clock else "numbers"
+
+    @property
+    def is_dated(self) -> bool:
+        return self.clock is not None and self.clock.kind != "durations"
 
     def since(self, origin: Any, rows: Ints | slice) -> Floats:
         """Plain units, or seconds from a whole second: alike for times of any resolution."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -108,24 +108,17 @@ class Clock:
 
     def dates(self) -> Floats:
         """In days by the local clock: since 1970, since the month began, and the month's length."""
-        dates = np.empty((len(self.times), 3))
         if self.is_cftime:
             days, rest = np.divmod(self.ticks(), SECONDS_PER_DAY * 10**6)
             share = rest / (SECONDS_PER_DAY * 10**6)
-            dates[:, 0] = (
-                days - self.times[0].replace(year=1970, month=1, day=1).toordinal() + share
-            )
-            dates[:, 1], dates[:, 2] = self._calendar[2] - 1 + share, self._calendar[3]
-            return dates
-        local, day = self.times.tz_localize(None).to_numpy(), np.timedelta64(1, "D")
+            epoch = self.times[0].replace(year=1970, month=1, day=1).toordinal()
+            day, last_day = self._calendar[2:]
+            return np.column_stack([days - epoch + share, day - 1 + share, last_day])
+        local, one_day = self.times.tz_localize(None).to_numpy(), np.timedelta64(1, "D")
         month = local.astype("M8[M]")
-        begins = month.astype("M8[D]")
-        dates[:, 0] = local.view(np.int64) / (self.ticks_per_second * SECONDS_PER_DAY)
-        dates[:, 1], dates[:, 2] = (
-            (local - begins) / day,
-            ((month + np.timedelta64(1, "M")).astype("M8[D]") - begins) / day,
-        )
-        return dates
+        begins, ends = month.astype("M8[D]"), (month + np.timedelta64(1, "M")).astype("M8[D]")
+        elapsed = local.view(np.int64) / (self.ticks_per_second * SECONDS_PER_DAY)
+        return np.column_stack([elapsed, (local - begins) / one_day, (ends - begins) / one_day])
 
     def month_shares(self) -> Floats:
         """How much of its month has passed at each time."""
@@ -209,7 +202,8 @@ def read_clock(labels: pd.Index) -> Clock | None:
         if labels.empty:
             return None
         if labels.inferred_type == "time":
-            return Clock(pd.TimedeltaIndex([_since_midnight(time) for time in labels]))
+            since_midnight = [datetime.combine(date.min, t, None) - datetime.min for t in labels]
+            return Clock(pd.TimedeltaIndex(since_midnight))
         # cftime also has a subclass of Python's own dates.
         if type(labels[0]).__module__.startswith("cftime") and not isinstance(labels[0], date):
             calendars = {getattr(time, "calendar", None) for time in labels}
@@ -251,10 +245,6 @@ def _fails_as_date(text: str) -> bool:
         return not re.fullmatch(_ISO_DATE, text) or np.isnat(np.datetime64(text[:10]))
     except ValueError:
         return True
-
-
-def _since_midnight(time: Any) -> timedelta:
-    return timedelta(0, 3600 * time.hour + 60 * time.minute + time.second, time.microsecond)
 
 
 def _period_starts(periods: pd.PeriodIndex) -> pd.DatetimeIndex:

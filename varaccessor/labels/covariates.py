@@ -1,9 +1,9 @@
-"""Covariates as columns of numbers, with categories as contrasts, whichever library has them."""
+"""``covariates=`` in every form, as columns of numbers with categories as contrasts."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, KeysView, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
@@ -21,22 +21,24 @@ from varaccessor.engine.report import Report
 from varaccessor.engine.sample import Regressors
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index, is_arrow_dictionary
-from varaccessor.labels.covariate_forms import (
-    MOST_COLUMNS,
-    Item,
-    default_name,
-    is_own,
-    too_many,
-    unpack,
-)
-from varaccessor.labels.keys import factorize
+from varaccessor.labels.keys import factorize, is_name
 from varaccessor.labels.matching import seen, taken
-from varaccessor.labels.quantities import check_same_units, stated_units
+from varaccessor.labels.metadata import check_same_units, is_pint, stated_units
 from varaccessor.labels.values import Missing
 
+MOST_COLUMNS = 200
 _CATEGORY_KINDS = ("string", "bytes", "boolean", "categorical", "mixed")
+_FORMS = (
+    "Give names, a Series, DataFrame, DataArray, Dataset or mapping, or an array with a row for "
+    "each row of the data."
+)
 
 Sizes = Mapping[Hashable, int]
+Item = tuple[Hashable, Any]
+"""One covariate as it was given, beside its name, which may be None.
+
+It is itself a name if it is a column, level, variable or coordinate of the data.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +136,11 @@ class Aligner(Protocol):
         """As in groupby, data["rain"] is "rain". None for what is not the data's own."""
 
     def read(self, name: str, given: Any) -> Covariate: ...
+
+
+def _taken(items: list[tuple[str, Any]], aligner: Aligner) -> tuple[Hashable, ...]:
+    names = (one if is_own(one) else aligner.namesake(one) for _, one in items)
+    return tuple(name for name in names if name is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,11 +254,6 @@ class Covariates:
         return [(name, (own | given)[name]) for name in names]
 
 
-def _taken(items: list[tuple[str, Any]], aligner: Aligner) -> tuple[Hashable, ...]:
-    names = (one if is_own(one) else aligner.namesake(one) for _, one in items)
-    return tuple(name for name in names if name is not None)
-
-
 def _is_awaited(column: xr.Variable, rows: Sizes) -> bool:
     """Whether it is lazy, or differs between cells."""
     return column.chunks is not None or not {*column.dims} <= rows.keys()
@@ -330,3 +332,94 @@ def _is_misread(column: pd.Series) -> bool:
 
 def _recode(codes: np.ndarray, table: np.ndarray) -> np.ndarray:
     return np.asarray(table[np.nan_to_num(codes, nan=-1).astype(np.int64)])
+
+
+def unpack(given: Any, size: int, is_known: Callable[[Hashable], bool]) -> list[Item]:
+    """Each covariate by itself. The data have ``size`` rows."""
+    if given is None:
+        return []
+    is_words = isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "OUT"
+    if isinstance(given, pd.DataFrame | xr.Dataset | Mapping):
+        items = [(name, _as_item(one, is_known)) for name, one in given.items()]
+    elif isinstance(given, pd.Series | xr.DataArray):
+        items = [(given.name, given)]
+    elif is_name(given) and (is_known(given) or not isinstance(given, tuple)):
+        items = [(given, given)]
+    elif isinstance(given, list | tuple | KeysView | range | pd.Index) or is_words:
+        items = _from_list(given, size, is_known)
+    elif hasattr(given, "shape"):
+        items = _from_array(given)
+    else:
+        raise ValueError(f"covariates= does not take a {type(given).__name__}. {_FORMS}")
+    if len(items) > MOST_COLUMNS:
+        raise too_many(len(items), "")
+    return items
+
+
+def is_own(given: Any) -> bool:
+    """Whether an item names a part of the data, where others hold values."""
+    return isinstance(given, np.generic) or not hasattr(given, "shape")
+
+
+def check_rows(name: str, given: Any, size: int) -> None:
+    if np.shape(given) != (size,):
+        raise ValueError(
+            f"The covariate {name!r} has the shape {np.shape(given)}, but there are {size} rows. "
+            "Give a value for each row, or labels to align it by."
+        )
+
+
+def default_name(position: int) -> str:
+    return f"x{position}"
+
+
+def too_many(count: int, why: str) -> ValueError:
+    return ValueError(
+        f"covariates= makes {count:,} columns{why}. The most is {MOST_COLUMNS}. "
+        "Leave some out, or merge categories."
+    )
+
+
+def _as_item(given: Any, is_known: Callable[[Hashable], bool]) -> Any:
+    """A value of a mapping, or an entry of a list."""
+    if isinstance(given, str) and is_known(given):
+        return given
+    if is_pint(given):  # even one number keeps its units
+        return type(given)(np.asarray(given.magnitude), given.units)
+    if hasattr(given, "shape") and not isinstance(given, np.generic):
+        return given
+    if not pd.api.types.is_list_like(given):
+        return np.array(given)
+    if isinstance(given, Mapping):
+        return pd.Series(given)
+    return pd.Index(list(given), tupleize_cols=False)
+
+
+def _from_list(given: Any, size: int, is_known: Callable[[Hashable], bool]) -> list[Item]:
+    """Names and covariates, or else the rows of an array."""
+    if len(given) == size and size:
+        head = list(given)[: MOST_COLUMNS + 1] if size <= MOST_COLUMNS else [next(iter(given))]
+        are_names = all(is_name(one) and is_known(one) for one in head)
+        if not (are_names and len(set(given)) == size):
+            if np.ndim(head[0]) == 0:
+                return [(getattr(given, "name", None), _as_item(given, is_known))]
+            if not isinstance(head[0], pd.Series | pd.DataFrame | xr.DataArray):
+                return [(None, column.array) for _, column in pd.DataFrame(list(given)).items()]
+    items: list[Item] = []
+    for one in given.tolist() if hasattr(given, "tolist") else given:
+        if isinstance(one, int | float) and not is_known(one):
+            return [(None, _as_item(given, is_known))]  # values, of the wrong length
+        is_values = isinstance(one, list | range)
+        items += [(None, _as_item(one, is_known))] if is_values else unpack(one, size, is_known)
+    return items
+
+
+def _from_array(given: Any) -> list[Item]:
+    if names := getattr(given.dtype, "names", None):
+        return [(name, given[name]) for name in names]
+    if given.ndim == 2 and given.shape[1] > MOST_COLUMNS:
+        raise too_many(given.shape[1], f", as its shape is {given.shape}")
+    if given.ndim == 2:
+        given = np.asarray(given) if isinstance(given, np.matrix) else given
+        return [(None, given[:, column]) for column in range(given.shape[1])]
+    return [(None, given)]

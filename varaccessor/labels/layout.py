@@ -14,6 +14,7 @@ from varaccessor.engine.design import DAYS_PER_YEAR, LONG, Design, Duration, bou
 from varaccessor.kernels import ordering
 from varaccessor.labels.axis import Axis
 from varaccessor.labels.clock import SECONDS_PER_DAY, SHORTEST_MONTH, Clock
+from varaccessor.labels.duration import time_unit
 from varaccessor.labels.keys import Key
 
 
@@ -130,8 +131,8 @@ class Layout:
     @cached_property
     def months_apart(self) -> Bools:
         """Which series may be counted in months."""
-        design, clock = self.design, self.axis.clock
-        sparse = np.full(design.n_series, clock is not None and clock.kind != "durations")
+        design = self.design
+        sparse = np.full(design.n_series, self.axis.is_dated)
         if design.days_per_unit == 1 and sparse.any():
             ordering.spaced_apart(design.merged.x, design.starts, SHORTEST_MONTH, sparse)
         return sparse
@@ -157,8 +158,9 @@ def _places(ascending: Ints, wanted: Ints) -> Ints:
 
 def _design(axis: Axis, x: Floats, days_per_unit: float | None, runs: Ints, starts: Ints) -> Design:
     year = axis.clock.days_per_year if axis.clock else DAYS_PER_YEAR
+    unit = None if axis.units is None else time_unit(axis.units, axis.calendar)
     design = Design(x, runs, np.searchsorted(runs, starts), False, days_per_unit, year)
-    return replace(design, sites=axis.sites, time_unit=axis.time_unit)
+    return replace(design, sites=axis.sites, time_unit=unit)
 
 
 def _gather_series(size: int, series: Ints | None, keep: Bools | None) -> tuple[Ints, Ints, Ints]:

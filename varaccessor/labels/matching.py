@@ -18,8 +18,8 @@ from varaccessor._typing import Ints
 from varaccessor.labels import values
 from varaccessor.labels.axis import Axis, as_index
 from varaccessor.labels.layout import Layout
-from varaccessor.labels.naming import label_text
-from varaccessor.labels.quantities import check_same_units
+from varaccessor.labels.metadata import check_same_units
+from varaccessor.labels.values import label_text
 
 
 def match(labels: Any, own: Any) -> Ints:

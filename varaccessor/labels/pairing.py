@@ -13,7 +13,7 @@ from varaccessor.engine.task import Task
 from varaccessor.labels.axis import Axis
 from varaccessor.labels.covariates import Aligner, Covariates
 from varaccessor.labels.matching import Join, taken
-from varaccessor.labels.quantities import QuantityUnits
+from varaccessor.labels.metadata import QuantityUnits
 from varaccessor.labels.request import Request
 
 PAIR = "operand"
@@ -32,13 +32,16 @@ def keeps_own_rows(task: Task) -> bool:
 
 
 def paired(ours: xr.Variable, theirs: xr.Variable, joins: Joins) -> xr.Variable:
-    """The two along ``PAIR``, broadcast against one another."""
-    sides = (
-        taken(ours, {dim: join.ours for dim, join in joins.items()}),
-        taken(theirs, {dim: join.theirs for dim, join in joins.items()}),
-    )
-    sizes = {**sides[0].sizes, **sides[1].sizes}
-    return xr.Variable.concat([side.set_dims(sizes).transpose(*sizes) for side in sides], PAIR)
+    """The two along ``PAIR``."""
+    ours = taken(ours, {dim: join.ours for dim, join in joins.items()})
+    theirs = taken(theirs, {dim: join.theirs for dim, join in joins.items()})
+    return stacked([ours, theirs], PAIR)
+
+
+def stacked(parts: list[xr.Variable], along: str) -> xr.Variable:
+    """Broadcast against one another, along one more dimension."""
+    sizes = {dim: size for part in parts for dim, size in part.sizes.items()}
+    return xr.Variable.concat([part.set_dims(sizes).transpose(*sizes) for part in parts], along)
 
 
 def paired_covariates(ours: Covariates, theirs: Covariates, joins: Joins) -> Covariates:

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ import xarray as xr
 from varaccessor._typing import Ints
 from varaccessor.checks.too_few_points import EMPTY
 from varaccessor.engine.report import Report
-from varaccessor.engine.run import FittedBlock
 from varaccessor.engine.task import Field, Task
 from varaccessor.labels.covariates import Aligner
 from varaccessor.labels.points import OutputPoints
@@ -47,6 +46,9 @@ class Extent(NamedTuple):
 class Writer(Protocol):
     """The shape and the labels of one task's result, in one library."""
 
+    def __init__(self, source: Any, task: Task, request: Request, covariates: Any) -> None:
+        """``covariates`` are those of a prediction, as the user gave them."""
+
     def codes(self, variable: PreparedVariable) -> Ints:
         """The ``by`` code at each place that holds one number for a series."""
 
@@ -60,6 +62,7 @@ class Writer(Protocol):
 class Source(ABC):
     """It only fills a report. The caller, who may have several sources, raises and warns."""
 
+    writer: ClassVar[type[Writer]]
     request: Request
     variables: Iterable[PreparedVariable]
     """Values may be read as their turn comes, so that a file's are not all in memory."""
@@ -81,10 +84,6 @@ class Source(ABC):
     @abstractmethod
     def length(cls, obj: Any, request: Request) -> int:
         """The number of distinct x in the longest series."""
-
-    @abstractmethod
-    def writer(self, task: Task, request: Request, covariates: Any = None) -> Writer:
-        """``covariates`` are those of a prediction, as the user gave them."""
 
     @property
     @abstractmethod
@@ -112,7 +111,7 @@ class Source(ABC):
 
     def answer(self, task: Task, request: Request, report: Report, covariates: Any = None) -> Any:
         """The labelled result."""
-        writer = self.writer(task, request, covariates)
+        writer = self.writer(self, task, request, covariates)
 
         def answers() -> Answers:
             for variable in self.variables:
@@ -129,7 +128,11 @@ class Source(ABC):
         for variable in self.variables:
             fits.append(variable.keep(task, self.request, report))
             self._conclude(variable, report)
-        kept = replace(self._detached(), variables=fits, failure=_first_failure(report))
+        kept = replace(self._detached(), variables=fits, failure="")
+        try:
+            report.raise_errors(strict=True)
+        except ValueError as error:
+            kept = replace(kept, failure=str(error))
         own = [(one.data, one.layout.design, one.layout.reordering, one.covariates) for one in fits]
         uncopied = (self.request.covariates, *(part for parts in own for part in parts))
         return deepcopy(kept, {id(part): part for part in uncopied})
@@ -140,7 +143,7 @@ class Source(ABC):
         aligner, names = self.aligner(new, asked), self.extent.names
         found = request.covariates.read_alike(covariates, aligner, names)
         theirs = self.read(new, replace(asked, covariates=found), report)
-        return theirs.writer(SCORE, request).write(
+        return self.writer(theirs, SCORE, request, None).write(
             (readings, {"score": fitted.score(readings, cells, task, request, report)})
             for fitted, readings, cells in self._partners(theirs)
         )
@@ -155,15 +158,6 @@ class Source(ABC):
             for f in task.fields
             if not f.labels
         }
-
-    @property
-    def fitted_blocks(self) -> list[FittedBlock]:
-        """Of fits in memory: one for each variable."""
-        return [variable.data for variable in self.variables]
-
-    @property
-    def is_lazy(self) -> bool:
-        return any(variable.is_lazy for variable in self.variables)
 
     def loaded(self, *, persist: bool, **options: Any) -> Self:
         """With lazy fits computed: into this process, or where the scheduler keeps them."""
@@ -200,11 +194,3 @@ def check_kind(new: Any, kinds: tuple[type, ...]) -> None:
         raise TypeError(
             f"new= takes a {names}, labelled as the fitted data were, not a {type(new).__name__}."
         )
-
-
-def _first_failure(report: Report) -> str:
-    try:
-        report.raise_errors(strict=True)
-    except ValueError as error:
-        return str(error)
-    return ""

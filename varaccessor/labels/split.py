@@ -54,8 +54,12 @@ def split(obj: Any, request: Request, most: int, covariates: Any = None) -> list
         request = replace(request, covariates=found)
     source = reader.read(obj, request, report := Report())
     _check_count(source, most)
-    each = (_parts(source, variable, _loaded(variable)) for variable in source.variables)
-    parts = [part for parts in each for part in parts if part.y.size]
+    parts: list[Part] = []
+    for variable in source.variables:
+        data = variable.data
+        if variable.is_lazy:
+            data = values.array_as_numbers(data.compute(), variable.name, variable.missing)
+        parts += (part for part in _parts(source, variable, data) if part.y.size)
     report.warn()
     return parts
 
@@ -88,12 +92,6 @@ def _check_count(source: Source, most: int) -> None:
         f"Pick {' and '.join(fixes)}, spread them over panels with col=, "
         "or see them all with plot.map() or explore()."
     )
-
-
-def _loaded(variable: PreparedVariable) -> np.ndarray:
-    if not variable.is_lazy:
-        return variable.data
-    return values.array_as_numbers(variable.data.compute(), variable.name, variable.missing)
 
 
 def _parts(source: Source, variable: PreparedVariable, data: np.ndarray) -> Iterator[Part]:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from varaccessor.checks import undecoded
 from varaccessor.engine.report import Report
-from varaccessor.labels.quantities import is_pint
+from varaccessor.labels.metadata import is_pint
 
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value")
 _PACKING = {"scale_factor": 1.0, "add_offset": 0.0}
@@ -165,6 +165,12 @@ def _first_values(column: Column) -> list[Any]:
 
 def describe(name: Hashable, default: str) -> str:
     return default if name is None else repr(name)
+
+
+def label_text(label: Any) -> str:
+    if isinstance(label, float | np.floating) and len(str(label)) > 8 and abs(float(label)) < 1e4:
+        return f"{label:.6g}"
+    return repr(str(label)) if isinstance(label, str) else str(label).removesuffix(" 00:00:00")
 
 
 def not_numbers(column: Column, name: Hashable) -> str:

@@ -1,4 +1,4 @@
-"""The one labelled form: a variable of any container, ready for the engine."""
+"""The one labelled form: a variable of any container, ready for the engine and its warnings."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Ints
 from varaccessor.checks import coded_dates, row_order
 from varaccessor.engine.plan import Plan
-from varaccessor.engine.report import Report
+from varaccessor.engine.report import Report, RowNames
 from varaccessor.engine.run import FittedBlock
 from varaccessor.engine.task import Task
 from varaccessor.engine.threads import RunOptions
@@ -26,10 +27,9 @@ from varaccessor.labels.axis import Axis, as_index
 from varaccessor.labels.clock import read_clock
 from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.layout import Layout
-from varaccessor.labels.naming import RowLabels, SeriesNames, x_labels
-from varaccessor.labels.points import OutputPoints, model_terms, own_points
+from varaccessor.labels.points import OutputPoints, locate_breaks, own_points
 from varaccessor.labels.request import Request
-from varaccessor.labels.values import Missing
+from varaccessor.labels.values import Missing, label_text
 
 COUNTER_NAMES = (None, "index", "Unnamed: 0", "")
 """Those of an x that only counts the rows."""
@@ -112,7 +112,7 @@ class PreparedVariable:
         elif task.along == "x":
             located = own_points(layout, request)
             numbers = None if layout.is_plain else np.arange(located.x.size)
-        plan, labels = self._plan(task, request, codes), x_labels(task, self.x, layout)
+        plan, labels = self._plan(task, request, codes), self._x_labels(task)
         plan = replace(plan, points=located, points_at=numbers, x_labels=labels)
         covariates, rows = (Covariates(), {}) if self.is_fitted else (self.covariates, self.rows)
         if points is not None and task.predicts:
@@ -140,9 +140,8 @@ class PreparedVariable:
                 places = np.full(self.cells[dim], -1)
                 places[found] = np.arange(found.size)
                 picks[dim], covariates = found, covariates.at({dim: places})
-        points = OutputPoints.at_rows(new.layout, new.rows, covariates).coded_as(
-            self.layout, new.layout
-        )
+        points = OutputPoints.at_rows(new.layout, new.rows, covariates)
+        points = points.coded_as(self.layout, new.layout)
         task, dims = replace(task, choices=()), (*self.cells, *new.rows)
         outputs = self.answer(task, request, report, _NO_CODES, points)
         mean, sd = (
@@ -159,11 +158,25 @@ class PreparedVariable:
         if layout.axis.present.size > prod(shape):  # groups that overlap repeat the rows
             order = layout.order % prod(shape)
         as_numbers = partial(values.array_as_numbers, name=self.name, missing=self.missing)
-        terms: tuple[Any, Any] = None, None
+        known, breaks = None, None
         if not self.is_fitted:
-            terms = model_terms(layout, request, self.covariates, self.rows)
-        series = np.asarray(layout.series_of(codes))
-        return Plan(task, layout.design, order, shape, as_numbers, self.names, *terms, series)
+            breaks = locate_breaks(layout, request.breaks, request.break_units)
+            dates = layout.dates if request.has_cycles and layout.axis.is_dated else None
+            size = layout.design.x.size
+            known = self.covariates.regressors(self.rows, layout.reordering, size, dates)
+        design, series = layout.design, np.asarray(layout.series_of(codes))
+        return Plan(task, design, order, shape, as_numbers, self.names, known, breaks, series)
+
+    def _x_labels(self, task: Task) -> np.ndarray | None:
+        """For a task that answers with labels: that of each row of the design, and a blank."""
+        if not any(field.units == "label" for field in task.outputs):
+            return None
+        labels = as_index(self.x).take(self.layout.order % max(len(self.x), 1))
+        if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "mM":
+            return np.append(labels.to_numpy(), np.array("NaT", labels.dtype))
+        if labels.dtype.kind in "iuf" and np.abs(labels.to_numpy(float)).max(initial=0) < 2**53:
+            return np.append(labels.to_numpy(float), np.nan)
+        return np.append(labels.to_numpy(object), np.array([None]))
 
     def _enrol(self, report: Report) -> Report:
         """The report's view on these series, which it can then name."""
@@ -193,3 +206,69 @@ def _graph() -> ModuleType:
     except ImportError as error:
         message = "Chunked data needs dask. Install the extra varaccessor[dask], or .load() it."
         raise ImportError(message) from error
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesNames:
+    """Names a series by its labels: ``'co2'``, ``site='a'`` or ``('sst', lat=10.0, lon=5.0)``."""
+
+    by: pd.Index | None
+    """The labels of each series of the design."""
+    cells: tuple[pd.Index, ...]
+    """The labels along each axis of the cells."""
+    variable: Hashable = None
+    shift_dim: Hashable = None
+    """What the user's own ``shift`` must name; None in pandas."""
+
+    @classmethod
+    def of(cls, layout: Layout, cells: tuple[pd.Index, ...], *others: Hashable) -> SeriesNames:
+        by = None if layout.by is None else layout.by.labels.take(layout.codes)
+        return cls(by, cells, *others)
+
+    def __call__(self, series: int, cell: int) -> str:
+        parts = [] if self.variable is None else [label_text(self.variable)]
+        if self.by is not None:
+            parts += _parts(self.by, series)
+        positions = np.unravel_index(cell, [len(axis) for axis in self.cells])
+        for axis, position in zip(self.cells, positions, strict=True):
+            parts += _parts(axis, int(position))
+        return _joined(parts)
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        return self.by, self.cells, self.variable
+
+
+class RowLabels(RowNames):
+    """Names a row by its x. Only tied rows are ever named, so other designs keep no labels."""
+
+    def __init__(self, layout: Layout, dim: Hashable = None) -> None:
+        self._layout = layout if layout.design.has_ties else None
+        self._members = None if layout.group is None else layout.group.labels
+        self.shift_axis = "" if dim is None else f"{dim}="
+
+    def label(self, row: int) -> str:
+        assert self._layout is not None
+        axis = self._layout.axis
+        if axis.sites is not None:
+            return super().label(int(self._layout.order[row]))
+        return label_text(axis.labels[np.count_nonzero(axis.present[: self._layout.order[row]])])
+
+    def member(self, code: int) -> str:
+        if self._members is None:
+            return super().member(code)
+        return _joined(_parts(self._members, code))
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        return self.shift_axis, self._members
+
+
+def _parts(index: pd.Index, position: int) -> list[str]:
+    labels = index[position] if isinstance(index, pd.MultiIndex) else [index[position]]
+    return [
+        label_text(label) if name is None else f"{name}={label_text(label)}"
+        for name, label in zip(index.names, labels, strict=True)
+    ]
+
+
+def _joined(parts: list[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"

@@ -11,8 +11,7 @@ import xarray as xr
 
 from varaccessor._typing import Ints
 from varaccessor.labels.axis import as_index
-from varaccessor.labels.covariate_forms import check_rows, is_own
-from varaccessor.labels.covariates import Covariate
+from varaccessor.labels.covariates import Covariate, check_rows, is_own
 from varaccessor.labels.matching import align, is_same, match
 from varaccessor.labels.pandas.names import Names, level_values
 

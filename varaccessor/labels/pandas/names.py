@@ -1,26 +1,32 @@
-"""Which columns and index levels of a Series or DataFrame a call means."""
+"""Which columns and levels a call means, and the rows' labels from anything ``groupby`` takes."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from copy import copy
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
+from varaccessor._typing import Ints
 from varaccessor.checks import undecoded
 from varaccessor.engine.report import Report
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
-from varaccessor.labels.clock import read_clock
-from varaccessor.labels.keys import Key, are_date_parts, as_keys, check_roles, is_name
-from varaccessor.labels.pandas.keys import (
-    date_part,
-    is_time_grouper,
-    own_labels,
-    pandas_times,
-    time_bins,
-)
+from varaccessor.labels.clock import Clock, read_clock
+from varaccessor.labels.keys import Key, are_date_parts, as_keys, check_roles, is_name, row_labels
+from varaccessor.labels.matching import end_to_end, is_same, match
 from varaccessor.labels.request import Request
 
 WHOLE_AXIS = -1
+_SEASONS = np.array(["DJF", "MAM", "JJA", "SON"], object)
+_PLAIN_PARTS = (
+    *("year", "quarter", "month", "day", "hour", "minute", "second", "microsecond", "nanosecond"),
+    *("dayofyear", "day_of_year", "dayofweek", "day_of_week", "weekday", "days_in_month"),
+    *("date", "time", "days", "seconds"),
+)
+_ALIASES = {"dayofyear": "day_of_year", "dayofweek": "day_of_week", "weekday": "day_of_week"}
+DATE_PARTS = (*_PLAIN_PARTS, "season", "week", "weekofyear", "month_name", "day_name")
 
 
 class Names:
@@ -30,11 +36,14 @@ class Names:
         self.obj, self.request = obj, request
         self.levels = list(obj.index.names)
         self.columns = obj.columns.tolist() if isinstance(obj, pd.DataFrame) else []
+        self._nested = bool(self.columns) and obj.columns.nlevels > 1
         self._named = _positions(map(_plain_name, self.columns) if self._nested else self.columns)
         self._named |= _positions(self.columns) if self._nested else {}
         groups = as_keys(request.group, [len(obj)], self.is_known)
         self.member_level = self._find_member_level(groups)
         """The level of a wide frame's columns that ``group`` names, or WHOLE_AXIS."""
+        self.head_level = 1 if self.member_level == 0 else 0
+        """The first level of nested columns that is not the members'."""
         self.group = [self._key("group", key) for key in groups if self.member_level is None]
         bys = as_keys(request.by, [len(obj)], self.is_known)
         self.by = [self._key("by", key) for key in bys]
@@ -47,10 +56,6 @@ class Names:
         check_roles(request.dims, group_sources, by_sources)
         self.taken = {*group_sources, *by_sources} - {None}
         """The columns and levels that ``group`` and ``by`` use up."""
-
-    @property
-    def _nested(self) -> bool:
-        return bool(self.columns) and self.obj.columns.nlevels > 1
 
     def _find_member_level(self, groups: list[Any]) -> int | None:
         if len(groups) != 1 or not is_name(group := groups[0]):
@@ -128,11 +133,8 @@ class Names:
             if on_x and not is_timed:
                 return self.labels("dim", self.request.dim)
             return self.obj.index.to_flat_index()
-        if (
-            name is None
-            and level not in self.levels
-            and level in range(-len(self.levels), len(self.levels))
-        ):
+        positions = range(-len(self.levels), len(self.levels))
+        if name is None and level not in self.levels and level in positions:
             return level_values(self.obj.index, level)
         return self.labels(argument, level if name is None else name)
 
@@ -201,19 +203,11 @@ class Names:
         suspects = [column for column in others if values.looks_numeric(column)]
         if not numeric:
             why = [values.not_numbers(column, column.name) for column in (suspects or others)[:1]]
-            raise TypeError(
-                " ".join(
-                    ["The frame has no numeric column beside dim, group, by and covariates.", *why]
-                )
-            )
+            cause = "The frame has no numeric column beside dim, group, by and covariates."
+            raise TypeError(" ".join([cause, *why]))
         for column in suspects:
             report.note(undecoded.skipped_column(values.not_numbers(column, column.name)))
         return numeric
-
-    @property
-    def head_level(self) -> int:
-        """The first level of nested columns that is not the members'."""
-        return 1 if self.member_level == 0 else 0
 
     @property
     def _heads(self) -> list[Hashable]:
@@ -252,9 +246,8 @@ def level_values(index: pd.Index, level: int) -> pd.Index:
     """A level by position. ``get_level_values`` would prefer a level whose name is that number."""
     if not isinstance(index, pd.MultiIndex):
         return index
-    return (
-        index.set_names([None] * index.nlevels).get_level_values(level).rename(index.names[level])
-    )
+    unnamed = index.set_names([None] * index.nlevels)
+    return unnamed.get_level_values(level).rename(index.names[level])
 
 
 def _plain_name(column: tuple[Hashable, ...]) -> Hashable:
@@ -267,3 +260,103 @@ def _positions(names: Iterable[Hashable]) -> dict[Hashable, list[int]]:
     for position, name in enumerate(names):
         positions.setdefault(name, []).append(position)
     return positions
+
+
+def own_labels(argument: str, key: Any, index: pd.Index) -> pd.Index:
+    """A Series is aligned with the index, a dict or function maps it, and an array is as it is."""
+    if isinstance(key, pd.Series) and not is_same(index, key.index):
+        if key.index.has_duplicates:
+            raise ValueError(
+                f"{argument}= is a Series whose index cannot be aligned with the data's. "
+                "To take its labels in order, pass its .to_numpy()."
+            )
+        key = key.reset_index(drop=True).reindex(match(index, key.index))
+    elif isinstance(key, Mapping) or callable(key):
+        return index.map(key.get if isinstance(key, Mapping) else key)
+    name = getattr(key, "name", None)
+    key = key.to_numpy() if isinstance(key, xr.DataArray) else key
+    return as_index(row_labels(argument, key, len(index))).to_flat_index().rename(name)
+
+
+def date_part(labels: values.Column, part: str, ends: pd.Index | None = None) -> pd.Index | None:
+    """A part of each time, as xarray's ``"time.month"``; None if the labels have no such part.
+
+    New rows are read in the time zone of a fit's ``ends``.
+    """
+    codes, distinct = as_index(labels).factorize()
+    if part not in DATE_PARTS or (clock := read_clock(_uncategorised(distinct))) is None:
+        return None
+    clock = clock if ends is None else clock.in_zone_of(Clock(ends))
+    # A period keeps its own parts: the year and quarter of a fiscal year.
+    times = distinct if isinstance(distinct, pd.PeriodIndex) else clock.times
+    try:
+        parts = pd.Index(_part_of(times, part), name=part)
+    except (AttributeError, ValueError):
+        return None
+    if (codes >= 0).all():
+        return parts.take(codes)
+    parts = parts.astype("Int64") if parts.dtype.kind in "iu" else parts
+    return pd.Index(parts.array.take(codes, allow_fill=True), name=part)
+
+
+def time_bins(
+    argument: str, grouper: pd.Grouper, labels: values.Column, ends: pd.Index | None = None
+) -> Key:
+    """The bins of ``pd.Grouper(freq=...)``, the empty ones included.
+
+    Bins such as "30D" count from the first time, so new rows are binned with a fit's ``ends``.
+    """
+    if (times := pandas_times(labels)) is None:
+        raise TypeError(
+            f"{argument}=pd.Grouper(freq=...) needs pandas' own times, but "
+            f"{values.describe(labels.name, 'the index')} holds {labels.dtype} values. "
+            "Name the times with key= or level=."
+        )
+    if ends is None or (joined := end_to_end(ends, times)).dtype == object:
+        found, bins = _binned(grouper, times)
+    else:
+        found, bins = _binned(grouper, joined)
+        if not (later := joined >= ends[0]).all():  # earlier rows must not move the others' bins
+            own, more = _binned(grouper, joined[later])
+            found[later], bins = own + len(bins), bins.append(more)
+        found = found[len(ends) :]
+    codes = np.full(len(labels), -1)
+    codes[np.asarray(labels.notna())] = found
+    return Key(codes, bins.rename(labels.name))
+
+
+def pandas_times(labels: values.Column) -> pd.Index | None:
+    """Those that are not missing, as periods or as pandas' own times; None for other labels."""
+    times = _uncategorised(as_index(labels)).dropna()
+    if isinstance(times, pd.PeriodIndex):
+        return times
+    clock = read_clock(times)
+    return None if clock is None or clock.is_cftime else clock.times
+
+
+def _binned(grouper: pd.Grouper, times: pd.Index) -> tuple[Ints, pd.Index]:
+    order, codes, on_index = times.argsort(), np.empty(len(times), np.int64), copy(grouper)
+    on_index.key = on_index.level = None
+    sizes = pd.Series(0, times[order]).groupby(on_index).size()
+    codes[order] = np.repeat(np.arange(len(sizes)), sizes)
+    return codes, sizes.index
+
+
+def is_time_grouper(key: Hashable) -> bool:
+    return isinstance(key, pd.Grouper) and key.freq is not None
+
+
+def _part_of(times: Any, part: str) -> Any:
+    if part == "season":
+        return _SEASONS[np.asarray(_part_of(times, "month")) % 12 // 3]
+    if isinstance(times, np.ndarray):
+        return getattr(xr.DataArray(times).dt, part).to_numpy()
+    if part in ("week", "weekofyear"):
+        return times.week if isinstance(times, pd.PeriodIndex) else times.isocalendar().week.array
+    found = getattr(times, _ALIASES.get(part, part))
+    return found() if callable(found) else found
+
+
+def _uncategorised(labels: pd.Index) -> pd.Index:
+    is_categorical = isinstance(labels, pd.CategoricalIndex)
+    return labels.astype(labels.categories.dtype) if is_categorical else labels

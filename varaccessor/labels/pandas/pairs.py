@@ -18,15 +18,14 @@ from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.keys import Key, is_name
 from varaccessor.labels.layout import Layout
 from varaccessor.labels.matching import Join, align, disjoint, is_same, match, taken
-from varaccessor.labels.naming import SeriesNames
+from varaccessor.labels.metadata import stated_units
 from varaccessor.labels.pairing import PAIR
 from varaccessor.labels.pandas.covariates import ROW, VARIABLE
 from varaccessor.labels.pandas.names import Names
 from varaccessor.labels.pandas.source import PandasSource
-from varaccessor.labels.quantities import stated_units
 from varaccessor.labels.request import Request
 from varaccessor.labels.values import Missing
-from varaccessor.labels.variable import PreparedVariable
+from varaccessor.labels.variable import PreparedVariable, SeriesNames
 
 
 def compare(obj: Any, task: Task, request: Request, report: Report, node: None) -> Any:

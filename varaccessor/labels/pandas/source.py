@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from varaccessor._typing import Bools, Ints
+from varaccessor._typing import Ints
 from varaccessor.checks import no_labels, undecoded
 from varaccessor.engine.report import Report
 from varaccessor.engine.task import Task
@@ -20,20 +20,19 @@ from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.keys import Key, combine
 from varaccessor.labels.layout import Layout, with_calendar
 from varaccessor.labels.matching import seen
-from varaccessor.labels.metadata import column_units, with_units
-from varaccessor.labels.naming import SeriesNames
+from varaccessor.labels.metadata import check_new_readings, column_units, with_units
 from varaccessor.labels.pandas.covariates import COLUMN, MEMBER, ROW, VARIABLE, PandasAligner
 from varaccessor.labels.pandas.names import WHOLE_AXIS, Names, level_values
 from varaccessor.labels.pandas.writer import FrameOutline, PandasWriter
-from varaccessor.labels.quantities import check_new_readings
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Extent, Named, Source, check_kind
 from varaccessor.labels.values import Missing
-from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable
+from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable, SeriesNames
 
 
 @dataclass(frozen=True, eq=False)
 class PandasSource(Source):
+    writer = PandasWriter
     outline: FrameOutline
     names: Names | None
     """None once the fits are kept."""
@@ -44,8 +43,16 @@ class PandasSource(Source):
         group = combine(names.group) if names.group else None
         no_labels.check("group", [key.codes for key in names.group], report)
         no_labels.check("by", [key.codes for key in names.by], report)
-        x, axis = _read_x(names)
-        by = _read_by(names, axis.present if group is None else axis.present & (group.codes >= 0))
+        if request.is_field:
+            axes = [Coordinate(dim, names.labels("dim", dim), (len(obj),)) for dim in request.dims]
+            x, axis = pd.RangeIndex(len(obj)), field_axis(axes)
+        else:
+            x = names.x()
+            axis = Axis.read(x, x.name, column_units(obj.attrs, x.name, x.dtype))
+        by = names.by[0] if names.by else None
+        if by and not names.has_bins:  # like resample, bins stay even where they are empty
+            labelled = axis.present if group is None else axis.present & (group.codes >= 0)
+            by = combine(names.by, labelled)
         outline, members, covariates = _read_values(names, report)
         if members is not None:  # the columns of a wide frame lie end to end
             group, count = Key.of_members(members), len(members)
@@ -53,9 +60,8 @@ class PandasSource(Source):
             by = by and by.spread(np.tile(by.codes, count))
         data = outline.values
         usable = ~np.isnan(data).all(axis=0).ravel() if data.dtype.kind == "f" else None
-        layout = with_calendar(
-            Layout.arrange(axis, group=group, by=by, usable=usable), request.reach
-        )
+        layout = Layout.arrange(axis, group=group, by=by, usable=usable)
+        layout = with_calendar(layout, request.reach)
         variable = PreparedVariable(
             outline.name,
             data,
@@ -88,9 +94,6 @@ class PandasSource(Source):
     @property
     def variable(self) -> PreparedVariable:
         return next(iter(self.variables))
-
-    def writer(self, task: Task, request: Request, covariates: Any = None) -> PandasWriter:
-        return PandasWriter(self.outline, self.variable, task, request, covariates)
 
     @property
     def extent(self) -> Extent:
@@ -137,22 +140,6 @@ class PandasSource(Source):
         for own, cell in enumerate(cells.tolist()):
             check_new_readings(theirs.units_of(own), ours.units_of(cell))
         yield self.variable, new.variable, {VARIABLE: cells}
-
-
-def _read_x(names: Names) -> tuple[Any, Axis]:
-    obj, request = names.obj, names.request
-    if request.is_field:
-        located = [Coordinate(dim, names.labels("dim", dim), (len(obj),)) for dim in request.dims]
-        return pd.RangeIndex(len(obj)), field_axis(located)
-    x = names.x()
-    return x, Axis.read(x, x.name, column_units(obj.attrs, x.name, x.dtype))
-
-
-def _read_by(names: Names, labelled: Bools) -> Key | None:
-    """With the sorted labels that some complete row carries."""
-    if names.has_bins:  # like resample, which keeps the empty ones
-        return names.by[0]
-    return combine(names.by, labelled) if names.by else None
 
 
 def _read_values(names: Names, report: Report) -> tuple[FrameOutline, pd.Index | None, Covariates]:

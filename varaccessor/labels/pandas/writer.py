@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -16,12 +16,12 @@ from varaccessor.engine.task import Task
 from varaccessor.labels import metadata
 from varaccessor.labels.axis import as_index, check_size
 from varaccessor.labels.covariates import Covariate, Covariates
-from varaccessor.labels.naming import label_text
 from varaccessor.labels.pandas.covariates import COLUMN, MEMBER, ROW, VARIABLE, PandasAligner
 from varaccessor.labels.pandas.names import Names, level_values
 from varaccessor.labels.points import OutputPoints
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Answers
+from varaccessor.labels.values import label_text
 from varaccessor.labels.variable import PreparedVariable
 
 Outputs = dict[str, np.ndarray]
@@ -103,15 +103,10 @@ class Entries(NamedTuple):
 
 
 class PandasWriter:
-    def __init__(
-        self,
-        outline: FrameOutline,
-        variable: PreparedVariable,
-        task: Task,
-        request: Request,
-        covariates: Any,
-    ) -> None:
-        self.outline, self.variable, self.layout = outline, variable, variable.layout
+    def __init__(self, source: Any, task: Task, request: Request, covariates: Any) -> None:
+        self.outline: FrameOutline = source.outline
+        self.variable: PreparedVariable = source.variable
+        self.layout = self.variable.layout
         self.task, self.request, self.given = task, request, covariates
         self.entries = Entries(np.arange(self.layout.n_labels))
 
@@ -196,9 +191,8 @@ class PandasWriter:
     def _matrix(self, fields: Outputs) -> Any:
         """From fields by cell, ``by`` label and partner."""
         if self.request.other is not None:
-            return self._table(
-                {name: one[:, 0, :, 1] for name, one in fields.items()}, self.entries
-            )
+            with_partner = {name: one[:, 0, :, 1] for name, one in fields.items()}
+            return self._table(with_partner, self.entries)
         variables = self.outline.labels
         entries = Entries.crossed(self.entries.codes, variables.to_flat_index())
         result = self._table(fields, entries)
@@ -325,9 +319,10 @@ class PandasWriter:
     def _choices(self, outputs: Outputs) -> dict[str, Any]:
         """Each choice: a value for one series, else dicts nested by ``by`` label and variable."""
         attrs: dict[str, Any] = {}
+        axes = self.layout.by and self.layout.by.labels, self.outline.variables
         for choice in self.task.choices:
             chosen = outputs[choice.name].T.ravel()
-            for (by, variable), value in zip(product(*self._paths()), chosen, strict=True):
+            for (by, variable), value in zip(product(*map(_paths, axes)), chosen, strict=True):
                 *outer, last = choice.name, *by, *variable
                 branch = attrs
                 for key in outer:
@@ -337,13 +332,6 @@ class PandasWriter:
             if field.units == "x" and self.layout.x_units:
                 attrs[f"{field.name}_units"] = self.layout.x_units
         return attrs
-
-    def _paths(self) -> Iterator[list[tuple[Any, ...]]]:
-        """The keys of each ``by`` label, then of each variable. to_parquet saves attrs as JSON."""
-        by = self.layout.by
-        for labels in (None if by is None else by.labels, self.outline.variables):
-            rows = [()] if labels is None else labels if labels.nlevels > 1 else zip(labels)
-            yield [tuple(map(_json_key, row)) for row in rows]
 
 
 class _UncopiedDict(dict):  # type: ignore[type-arg]
@@ -362,6 +350,12 @@ class _UncopiedDict(dict):  # type: ignore[type-arg]
 def _levels(labels: pd.Index, codes: Ints) -> list[pd.Index]:
     taken = labels.take(codes)
     return [level_values(taken, level) for level in range(taken.nlevels)]
+
+
+def _paths(labels: pd.Index | None) -> list[tuple[Any, ...]]:
+    """Each label's keys in nested dicts. to_parquet saves attrs as JSON."""
+    rows = [()] if labels is None else labels if labels.nlevels > 1 else zip(labels)
+    return [tuple(map(_json_key, row)) for row in rows]
 
 
 def _json_key(label: Any) -> str | float:

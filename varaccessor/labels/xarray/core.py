@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from math import prod
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from varaccessor.labels import values
 from varaccessor.labels.axis import MAX_TARGETS, Axis, Coordinate, field_axis
 from varaccessor.labels.keys import Key, are_date_parts, check_roles, combine, is_name
 from varaccessor.labels.layout import Layout
-from varaccessor.labels.quantities import stated_units
+from varaccessor.labels.metadata import stated_units, units_of, with_units
 from varaccessor.labels.request import Request
 from varaccessor.labels.xarray.keys import (
     DimKey,
@@ -30,9 +30,25 @@ from varaccessor.labels.xarray.keys import (
 )
 
 
-class Shaped(Protocol):
-    @property
-    def sizes(self) -> Mapping[Hashable, int]: ...
+@dataclass(frozen=True)
+class Outline:
+    """A variable without its values."""
+
+    name: Hashable
+    sizes: dict[Hashable, int]
+    attrs: Mapping[Any, Any]
+    """With the units that the values themselves carry."""
+    encoding: Mapping[Any, Any]
+    is_lazy: bool
+    """Whether its results are."""
+
+    @classmethod
+    def of(cls, array: xr.DataArray, is_lazy: bool = False) -> Outline:
+        # Asking a file's variable for its data would read it.
+        attrs = with_units(array.attrs, units_of(array.variable._data))
+        encoding = {key: array.encoding[key] for key in array.encoding.keys() & {"grid_mapping"}}
+        is_lazy = is_lazy or array.chunks is not None
+        return cls(array.name, dict(array.sizes), attrs, encoding, is_lazy)
 
 
 @dataclass(frozen=True)
@@ -56,9 +72,11 @@ class Core:
         groups, bys = given_keys(obj, "group", request.group), given_keys(obj, "by", request.by)
         check_roles(request.dims, [key.name for key in groups], [key.name for key in bys])
         if request.is_field:
-            found = find_field(obj, request.dims)
+            # Dimensions, or coordinates of any shape that locate the points.
+            wide = {name: one for name, one in obj.coords.items() if one.ndim > 1}
+            found = tuple(wide[d] if d in wide else coordinate(obj, "dim", d) for d in request.dims)
         else:
-            found = (find_x(obj, request.dim, groups, bys),)
+            found = (_find_x(obj, request.dim, groups, bys),)
         # In the order of the data, so that a grid is read as it lies in memory.
         dims = [dim for dim in obj.dims if any(dim in axis.dims for axis in found)]
         found = tuple(sorted(found, key=lambda axis: dims.index(axis.dims[0])))
@@ -69,8 +87,8 @@ class Core:
         return cls(found, sizes, group, group_dim, by, keys, ranges)
 
     @property
-    def by_shape(self) -> tuple[int, ...]:
-        return tuple(key.labels.size for key in self.by)
+    def n_labels(self) -> int:
+        return prod(key.labels.size for key in self.by)
 
     @property
     def x(self) -> xr.DataArray:
@@ -80,21 +98,12 @@ class Core:
     def dim(self) -> Hashable:
         return self.x.dims[0]
 
-    @property
-    def x_labels(self) -> Any:
-        """A field has none."""
-        return labels_of(self.x) if len(self.axes) == 1 else None
-
-    def is_keyed_by(self, dim: Hashable) -> bool:
-        """Whether a dimension's own labels are x, or name the members."""
-        return dim == self.x.name or any(is_name(key) and key == dim for key in self.keys[0])
-
-    def dims_of(self, array: Shaped) -> tuple[Hashable, ...]:
+    def dims_of(self, array: xr.DataArray | Outline) -> tuple[Hashable, ...]:
         """Those of the rows. A variable that lacks the group's dimension is a single member."""
         crossed = self.group_dim not in self.sizes and self.group_dim in array.sizes
         return (self.group_dim, *self.sizes) if crossed else tuple(self.sizes)
 
-    def cells_of(self, array: Shaped) -> dict[Hashable, int]:
+    def cells_of(self, array: xr.DataArray | Outline) -> dict[Hashable, int]:
         rows = self.dims_of(array)
         return {dim: size for dim, size in array.sizes.items() if dim not in rows}
 
@@ -215,7 +224,7 @@ def _find_by(
     return keys
 
 
-def find_x(
+def _find_x(
     obj: Labelled, dim: Hashable, groups: list[GivenKey], bys: list[GivenKey]
 ) -> xr.DataArray:
     taken = {key.name for key in (*groups, *bys)} - {None}
@@ -235,15 +244,6 @@ def find_x(
             )
         return x.coords[levels[0]]
     return x
-
-
-def find_field(obj: Labelled, names: list[Hashable]) -> tuple[xr.DataArray, ...]:
-    """Dimensions, or coordinates of any shape that locate the points."""
-    is_wide = [name in obj.coords and obj.coords[name].ndim > 1 for name in names]
-    return tuple(
-        obj.coords[name] if wide else coordinate(obj, "dim", name)
-        for name, wide in zip(names, is_wide, strict=True)
-    )
 
 
 def bounds(obj: Labelled) -> set[Hashable]:

@@ -12,10 +12,9 @@ import xarray as xr
 
 from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
-from varaccessor.labels.covariate_forms import check_rows, is_own
-from varaccessor.labels.covariates import Covariate
+from varaccessor.labels.covariates import Covariate, check_rows, is_own
 from varaccessor.labels.matching import align, check_sizes
-from varaccessor.labels.quantities import check_same_units, stated_units
+from varaccessor.labels.metadata import check_same_units, stated_units
 from varaccessor.labels.xarray.keys import Labelled, is_known, labels_of, pandas_index
 
 
@@ -24,6 +23,7 @@ class XarrayAligner:
 
     def __init__(self, obj: Labelled, sizes: Mapping[Hashable, int], x: xr.DataArray) -> None:
         self.obj, self.sizes, self.x, self.size = obj, sizes, x, x.size
+        self._variables = getattr(obj, "data_vars", {})
 
     def is_known(self, name: Hashable) -> bool:
         return is_known(self.obj, name)
@@ -37,10 +37,6 @@ class XarrayAligner:
         is_lazy = own.chunks is not None and given.chunks is not None
         return given.name if is_lazy and own.data.name == given.data.name else None
 
-    @property
-    def _variables(self) -> Mapping[Hashable, Any]:
-        return getattr(self.obj, "data_vars", {})
-
     def read(self, name: str, given: Any) -> Covariate:
         if is_own(given):
             if not self.is_known(given):
@@ -49,10 +45,17 @@ class XarrayAligner:
             return Covariate.read(name, own, own.dims)
         if isinstance(given, pd.Series | pd.DataFrame):
             covariate = Covariate.read(name, given, range(given.ndim))
-            labelled = self._from_pandas(given, covariate.values.data)
-            return self._aligned(replace(covariate, values=labelled.variable), labelled)
-        if isinstance(given, xr.DataArray):
-            return self._aligned(Covariate.read(name, given, given.dims), given)
+            given = self._from_pandas(given, covariate.values.data)
+            covariate = replace(covariate, values=given.variable)
+        elif isinstance(given, xr.DataArray):
+            covariate = Covariate.read(name, given, given.dims)
+        else:
+            return self._from_array(name, given)
+        for dim in given.dims:
+            covariate = self._along(covariate, given, dim)
+        return covariate
+
+    def _from_array(self, name: str, given: Any) -> Covariate:
         if np.ndim(given) > 1 and given.shape == tuple(self.sizes.values()):
             return Covariate.read(name, given, list(self.sizes))
         if np.ndim(given):
@@ -67,11 +70,6 @@ class XarrayAligner:
         dims += [axis.name for axis in given.axes[1:]]
         labels = [axis.rename(None) for axis in given.axes]
         return xr.DataArray(data, list(zip(dims, labels, strict=True)))
-
-    def _aligned(self, covariate: Covariate, given: xr.DataArray) -> Covariate:
-        for dim in given.dims:
-            covariate = self._along(covariate, given, dim)
-        return covariate
 
     def _is_axis(self, name: Hashable) -> bool:
         return name in self.sizes or (name in self.obj.coords and self.obj.coords[name].ndim == 1)

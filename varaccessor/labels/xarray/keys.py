@@ -18,7 +18,7 @@ from varaccessor.labels import values
 from varaccessor.labels.axis import as_index
 from varaccessor.labels.keys import as_keys, factorize, is_name, row_labels
 from varaccessor.labels.matching import end_to_end, is_same, match
-from varaccessor.labels.quantities import units_of
+from varaccessor.labels.metadata import units_of
 
 Labelled = xr.DataArray | xr.Dataset
 

@@ -18,8 +18,8 @@ from varaccessor.labels.axis import Axis, as_index, check_matrix
 from varaccessor.labels.covariates import Covariates
 from varaccessor.labels.keys import is_name
 from varaccessor.labels.matching import Join, check_sizes, disjoint, match
+from varaccessor.labels.metadata import check_same_units, stated_units
 from varaccessor.labels.pairing import PAIR, Joins
-from varaccessor.labels.quantities import check_same_units, stated_units
 from varaccessor.labels.request import Request
 from varaccessor.labels.values import Missing
 from varaccessor.labels.variable import cloneable
@@ -40,7 +40,7 @@ def compare(obj: Labelled, task: Task, request: Request, report: Report, node: N
     def along(dim: Hashable, series: Labelled, request: Request) -> Labelled:
         size, second = series.sizes[dim], f"{dim}_2"
         cells = [n for d, n in series.sizes.items() if d not in (core.dim, core.group_dim, dim)]
-        check_matrix(size, prod(core.by_shape) * (1 if series.chunks else prod(cells)))
+        check_matrix(size, core.n_labels * (1 if series.chunks else prod(cells)))
         source = XarraySource.read(series, replace(request, between=dim), report, node)
         result = source.answer(replace(task, index=(second, tuple(range(size)))), request, report)
         return result.drop_vars(second).assign_coords(_second_labels(series, dim, second))
@@ -86,9 +86,7 @@ def _second_labels(obj: Labelled, dim: Hashable, second: str) -> dict[str, xr.Va
 def _stacked(dataset: xr.Dataset) -> xr.DataArray:
     """The variables along one more dimension, with their units if those agree."""
     arrays = _arrays(dataset)
-    sizes = {dim: size for array in arrays for dim, size in array.sizes.items()}
-    bare = [_bare(array).set_dims(sizes).transpose(*sizes) for array in arrays]
-    joined = xr.Variable.concat(bare, "variable")
+    joined = pairing.stacked([_bare(array) for array in arrays], "variable")
     joined.attrs = _agreed_units(arrays)
     coords = {name: one for array in arrays[::-1] for name, one in array.coords.items()}
     return xr.DataArray(joined, coords).assign_coords(variable=list(dataset.data_vars))

@@ -19,21 +19,21 @@ from varaccessor.labels import values
 from varaccessor.labels.keys import is_name
 from varaccessor.labels.layout import with_calendar
 from varaccessor.labels.matching import is_same, seen
-from varaccessor.labels.naming import SeriesNames, label_text
-from varaccessor.labels.quantities import check_new_readings, check_same_units, stated_units
+from varaccessor.labels.metadata import check_new_readings, check_same_units, stated_units
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Extent, Named, Source, check_kind
-from varaccessor.labels.values import Missing
-from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable
-from varaccessor.labels.xarray.core import Core, bounds, narrow
+from varaccessor.labels.values import Missing, label_text
+from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable, SeriesNames
+from varaccessor.labels.xarray.core import Core, Outline, bounds, narrow
 from varaccessor.labels.xarray.covariates import XarrayAligner
 from varaccessor.labels.xarray.keys import Labelled, dim_labels, labels_of
 from varaccessor.labels.xarray.tree import Node
-from varaccessor.labels.xarray.writer import Outline, XarrayWriter
+from varaccessor.labels.xarray.writer import XarrayWriter
 
 
 @dataclass(frozen=True, eq=False)
 class XarraySource(Source):
+    writer = XarrayWriter
     core: Core
     coords: xr.Dataset
     outlines: dict[Hashable, Outline]
@@ -78,15 +78,12 @@ class XarraySource(Source):
         along_x = tuple(key for key in core.by if key.dim == core.dim)
         return replace(core, by=along_x).layout((core.dim,), None).length
 
-    def writer(self, task: Task, request: Request, covariates: Any = None) -> XarrayWriter:
-        return XarrayWriter(self, task, request, covariates)
-
     @property
     def extent(self) -> Extent:
         core, outlines = self.core, self.outlines.values()
         cells = sum(prod(core.cells_of(outline).values()) for outline in outlines)
         size = sum(prod(outline.sizes.values()) for outline in outlines)
-        return Extent(list(self.outlines), core.x.name, prod(core.by_shape) * cells, size)
+        return Extent(list(self.outlines), core.x.name, core.n_labels * cells, size)
 
     def describe(
         self, variable: PreparedVariable, cell: tuple[int, ...]
@@ -138,10 +135,11 @@ class XarraySource(Source):
                     f"The fit has a series for each {list(fitted.cells)}, but new has the "
                     f"dimensions {list(theirs.sizes)}. Give it those of the fitted data."
                 )
+            keyed = [self.core.x.name, *filter(is_name, self.core.keys[0])]  # as x, or as members
             labels = {
                 dim: (_labels(self.coords, ours, dim), _labels(new.coords, theirs, dim))
                 for dim in fitted.dims
-                if dim in fitted.cells or (dim in theirs.sizes and self.core.is_keyed_by(dim))
+                if dim in fitted.cells or (dim in theirs.sizes and dim in keyed)
             }
             for dim, both in labels.items():
                 if dim in self.coords and dim in new.coords:
@@ -206,7 +204,8 @@ def _prepare(
     axes = tuple(dim_labels(array, dim) for dim in cells)
     axes = tuple(a if a.nlevels > 1 else a.rename(dim) for a, dim in zip(axes, cells, strict=True))
     names = SeriesNames.of(layout, axes, name, list(rows)[-1])
-    missing, x = None if in_memory else Missing.declared_by(array), core.x_labels
+    missing = None if in_memory else Missing.declared_by(array)
+    x = None if request.is_field else labels_of(core.x)
     return PreparedVariable(
         array.name, data, cells, rows, x, layout, request.covariates, names, missing
     )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import replace
 from math import prod
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +17,12 @@ from varaccessor.engine.task import Field, Task
 from varaccessor.labels import metadata
 from varaccessor.labels.axis import Axis, check_size
 from varaccessor.labels.covariates import Covariates
+from varaccessor.labels.metadata import stated_units
 from varaccessor.labels.points import OutputPoints
-from varaccessor.labels.quantities import stated_units, units_of
 from varaccessor.labels.request import Request
 from varaccessor.labels.source import Answers
 from varaccessor.labels.variable import PreparedVariable
-from varaccessor.labels.xarray.core import Core
+from varaccessor.labels.xarray.core import Core, Outline
 from varaccessor.labels.xarray.covariates import XarrayAligner
 from varaccessor.labels.xarray.keys import DimKey, Labelled, as_coordinates, new_axis
 
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 _REFERENCES = {"bounds", "climatology", "formula_terms", "cell_measures", "ancillary_variables"}
 
 
-@dataclass(frozen=True)
 class ResultGrid:
     """The dimensions of a result beside its cells, and the ``by`` code at each of their points.
 
@@ -41,38 +40,22 @@ class ResultGrid:
     dimension that the key lies along: there each position takes the answer of its own label.
     """
 
-    keys: tuple[DimKey, ...]
-    """Those that become dimensions."""
-    kept: tuple[Hashable, ...]
-    """The input's dimensions that stay, and that follow them."""
-    core: Core
-    member: Hashable = None
-    """The last of the keys, if it is not of ``by`` but gives each member a place."""
-
-    @classmethod
-    def of(cls, core: Core, kept: tuple[Hashable, ...], of_members: bool = False) -> ResultGrid:
+    def __init__(self, core: Core, kept: tuple[Hashable, ...], of_members: bool = False) -> None:
         for key in core.by:
             if key.dim in kept and len(key.codes) > 1:
                 raise ValueError(
                     f"The groups of by={key.name!r} overlap, so a result along {key.dim!r} would "
                     "have two values at one point. Use groups that do not, or for a curve give at=."
                 )
-        keys = tuple(key for key in core.by if key.dim not in kept)
-        if not of_members:
-            return cls(keys, kept, core)
-        member = _member_key(core)
-        return cls((*keys, member), kept, core, member.name)
-
-    @property
-    def dims(self) -> tuple[Hashable, ...]:
-        return *(key.name for key in self.keys), *self.kept
-
-    @property
-    def series_dims(self) -> tuple[Hashable, ...]:
+        self.core, self.kept = core, kept
+        """``kept`` are the input's dimensions that stay."""
+        by, along = [key for key in core.by if key.dim not in kept], {key.dim for key in core.by}
+        self.series_dims = (*(key.name for key in by), *(dim for dim in kept if dim in along))
         """Those along which the series changes."""
-        along = {key.dim for key in self.core.by}
-        dims = self.dims if self.member is None else self.dims[:-1]
-        return tuple(dim for dim in dims if dim not in self.kept or dim in along)
+        self.member = _member_key(core) if of_members else None
+        self.keys = by if self.member is None else [*by, self.member]
+        """Those that become dimensions."""
+        self.dims = (*(key.name for key in self.keys), *kept)
 
     def codes(self) -> xr.Variable:
         """At each point of ``series_dims``; -1 for none."""
@@ -94,7 +77,7 @@ class ResultGrid:
         """A curve's places, whose ``sizes`` end with that of the axis."""
         core, along, members = self.core, list(sizes)[-1], None
         if self.member is not None:
-            members = xr.Variable((self.member,), np.arange(sizes[self.member]))
+            members = xr.Variable((self.member.name,), np.arange(self.member.labels.size))
         elif core.group is not None and core.group_dim in self.kept:
             members = xr.Variable((core.group_dim,), core.group.codes)
         parts = xr.Variable((along,), np.arange(sizes[along])), self.codes(), members
@@ -111,28 +94,6 @@ def _member_key(core: Core) -> DimKey:
     is_text = labels.inferred_type == "string"
     axis = xr.Variable((labels.name,), np.array(labels, str) if is_text else labels)
     return DimKey(core.dim, core.group.codes[None], axis)
-
-
-@dataclass(frozen=True)
-class Outline:
-    """A variable without its values."""
-
-    name: Hashable
-    sizes: dict[Hashable, int]
-    attrs: Mapping[Any, Any]
-    """With the units that the values themselves carry."""
-    encoding: Mapping[Any, Any]
-    is_lazy: bool
-    """Whether its results are."""
-
-    @classmethod
-    def of(cls, array: xr.DataArray, is_lazy: bool = False) -> Outline:
-        # Asking a file's variable for its data would read it.
-        attrs = metadata.with_units(array.attrs, units_of(array.variable._data))
-        encoding = {key: array.encoding[key] for key in array.encoding.keys() & {"grid_mapping"}}
-        return cls(
-            array.name, dict(array.sizes), attrs, encoding, is_lazy or array.chunks is not None
-        )
 
 
 class XarrayWriter:
@@ -156,13 +117,15 @@ class XarrayWriter:
         elif task.along == "index":
             self.new_dim = task.index[0]
             labels = xr.Variable(task.index[0], np.array(task.index[1]))
-        self.coords = self._coordinates(self._grid(first), labels)
+        self.grids = {name: self._grid(array) for name, array in self.outlines.items()}
+        self.orders = {name: self._order(array) for name, array in self.outlines.items()}
+        self.coords = self._coordinates(self.grids[first.name], labels)
         self.covariates = self._covariates(covariates) if task.predicts else Covariates()
         if self.covariates.is_lazy:
             self.outlines = {key: replace(one, is_lazy=True) for key, one in self.outlines.items()}
 
     def codes(self, variable: PreparedVariable) -> Ints:
-        return self._grid(self.outlines[variable.name]).codes().data
+        return self.grids[variable.name].codes().data
 
     def points(self, variable: PreparedVariable) -> OutputPoints | None:
         outline, layout = self.outlines[variable.name], variable.layout
@@ -173,29 +136,28 @@ class XarrayWriter:
             check_size(size, prod(others) * (1 if variable.is_lazy else variable.n_cells))
         elif layout.is_plain and not self.task.predicts:
             return None
-        return self._grid(outline).points(sizes, self.axis or layout.axis, self.covariates)
+        return self.grids[outline.name].points(sizes, self.axis or layout.axis, self.covariates)
 
     def write(self, answers: Answers) -> Labelled:
         fields, choices, attrs = {}, {}, dict(self.request.attrs)
         for variable, outputs in answers:
             array, task, settings = self.outlines[variable.name], self.task, {}
-            grid, order = self._grid(array), self._order(array)
+            grid = self.grids[array.name]
             own_dims = grid.dims if self.new_dim is None else (*grid.dims, self.new_dim)
             if self._has_choices_as_attrs(array):
                 settings = self._settings(variable, outputs)
                 attrs |= {self._prefixed(array, name): value for name, value in settings.items()}
             else:
                 for choice in task.choices:
-                    one = self._labelled(variable, choice, outputs, grid.series_dims)
-                    in_order = one.transpose(*order, missing_dims="ignore")
-                    choices[self._prefixed(array, choice.name)] = in_order
-            if task.own_labels is not None:
-                one = self._labelled(variable, task.own_labels, outputs, own_dims)
-                choices[self._labels_name(array)] = one.transpose(*order)
-            for field in self.fields:
-                one = self._labelled(variable, field, outputs, own_dims)
-                one.attrs |= settings | (self._label_attrs if field.units == "label" else {})
-                fields[self._field_name(array, field)] = one.transpose(*order)
+                    one = self._labelled(variable, choice, outputs[choice.name], grid.series_dims)
+                    choices[self._prefixed(array, choice.name)] = one
+            for field in task.fields:
+                one = self._labelled(variable, field, outputs[field.name], own_dims)
+                if field == task.own_labels:
+                    choices[self._labels_name(array)] = one
+                else:
+                    one.attrs |= settings | (self._label_attrs if field.units == "label" else {})
+                    fields[self._field_name(array, field)] = one
         coords = (self.coords.assign_coords(choices) if choices else self.coords).coords
         if self.source.from_dataset or len(fields) > 1:
             return xr.Dataset(fields, coords, attrs)
@@ -203,20 +165,17 @@ class XarrayWriter:
         return xr.DataArray(one, coords, name=name, attrs={**self.request.attrs, **one.attrs})
 
     def _labelled(
-        self,
-        variable: PreparedVariable,
-        field: Field,
-        outputs: dict[str, Any],
-        own_dims: tuple[Hashable, ...],
+        self, variable: PreparedVariable, field: Field, data: Any, own_dims: tuple[Hashable, ...]
     ) -> xr.Variable:
+        """With its attributes, and its dimensions in the result's order."""
         array, dims = self.outlines[variable.name], (*variable.cells, *own_dims)
         x_units = self._x_units(variable)
         attrs = metadata.attributes(field, array.name, array.attrs, x_units, self.task.per)
-        one = xr.Variable(dims, outputs[field.name], attrs)
+        one = xr.Variable(dims, data, attrs)
         if len({*dims} & {*array.sizes}) > 1:  # it may still be a map
             for old, new in ((array.attrs, one.attrs), (array.encoding, one.encoding)):
                 new |= {"grid_mapping": old["grid_mapping"]} if "grid_mapping" in old else {}
-        return one
+        return one.transpose(*self.orders[array.name], missing_dims="ignore")
 
     def _settings(self, variable: PreparedVariable, outputs: dict[str, Any]) -> dict[str, Any]:
         """The choices made for one series, as attributes."""
@@ -232,7 +191,7 @@ class XarrayWriter:
 
     def _coordinates(self, grid: ResultGrid, labels: xr.Variable | None) -> xr.Dataset:
         core, arrays, coords = self.core, self.outlines.values(), self.source.coords
-        gone = {*core.sizes, core.group_dim} - {d for one in arrays for d in self._grid(one).kept}
+        gone = {*core.sizes, core.group_dim} - {d for one in self.grids.values() for d in one.kept}
         dims = {dim for array in arrays for dim in array.sizes} - gone
         coords = _without_lost_references(coords.drop_dims(set(coords.dims) - dims))
         names = [name for array in arrays for name in self._names(array)]
@@ -259,30 +218,30 @@ class XarrayWriter:
             return fitted
         for array in self.outlines.values():
             known = array.sizes | self._own_sizes(array)
-            sizes |= {dim: known[dim] for dim in self._order(array)}
+            sizes |= {dim: known[dim] for dim in self.orders[array.name]}
         x = self.core.x if self.new_dim is None else self.coords[self.new_dim]
         return fitted.read_alike(given, XarrayAligner(self.coords, sizes, x), list(self.outlines))
 
     def _grid(self, array: Outline) -> ResultGrid:
         core, task = self.core, self.task
         if task.along == "rows":
-            return ResultGrid.of(core, core.dims_of(array))
+            return ResultGrid(core, core.dims_of(array))
         if task.along == "x" and self.new_dim is None:
-            return ResultGrid.of(core, (core.dim,))
+            return ResultGrid(core, (core.dim,))
         if task.predicts and core.group is not None:  # a table for each member
-            return ResultGrid.of(core, core.dims_of(array)[:-1], core.group_dim == core.dim)
-        return ResultGrid.of(core, ())
+            return ResultGrid(core, core.dims_of(array)[:-1], core.group_dim == core.dim)
+        return ResultGrid(core, ())
 
     def _own_sizes(self, array: Outline) -> dict[Hashable, int]:
         """Of the dimensions that follow the cells in a curve's outputs."""
-        grid = self._grid(array)
+        grid = self.grids[array.name]
         sizes = {key.name: key.labels.size for key in grid.keys}
         sizes |= {dim: array.sizes[dim] for dim in grid.kept}
         return sizes | {dim: self.coords.sizes[dim] for dim in [self.new_dim] if dim is not None}
 
     def _order(self, array: Outline) -> list[Hashable]:
         """The result's dimensions. A new one stands where the one that it replaces stood."""
-        grid, cells, order = self._grid(array), self.core.cells_of(array), []
+        grid, cells, order = self.grids[array.name], self.core.cells_of(array), []
         for dim in array.sizes:
             order += [key.name for key in grid.keys if key.dim == dim]
             if dim in cells or dim in grid.kept:
