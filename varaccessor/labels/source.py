@@ -23,7 +23,7 @@ from varaccessor.engine.task import Field, Task
 from varaccessor.labels.covariates import Aligner
 from varaccessor.labels.points import OutputPoints
 from varaccessor.labels.request import Request
-from varaccessor.labels.variable import PreparedVariable, loaded
+from varaccessor.labels.variable import PreparedVariable, dask_graph
 from varaccessor.labels.xarray.tree import Node
 
 SCORE = Task(fields=(Field("score", "distance from the prediction in its sd"),), along="rows")
@@ -161,7 +161,11 @@ class Source(ABC):
 
     def loaded(self, *, persist: bool, **options: Any) -> Self:
         """With lazy fits computed: into this process, or where the scheduler keeps them."""
-        return replace(self, variables=loaded(list(self.variables), persist, options))
+        # In one pass of the scheduler, since they may share their input.
+        lazy = [one.data for one in self.variables if one.is_lazy]
+        fits = iter(dask_graph().load_fits(lazy, persist, options) if lazy else ())
+        each = [replace(one, data=next(fits)) if one.is_lazy else one for one in self.variables]
+        return replace(self, variables=each)
 
     def _conclude(
         self, variable: PreparedVariable, report: Report, task: Task | None = None

@@ -89,7 +89,7 @@ class PreparedVariable:
         plan, report = self._plan(task, request, _NO_CODES), self._enrol(report)
         awaited = self.covariates.awaited(self.cells, self.rows)
         if self.is_lazy or self.covariates.is_lazy:
-            fits = _graph().keep_lazily(plan, self.data, awaited, report)
+            fits = dask_graph().keep_lazily(plan, self.data, awaited, report)
         else:
             fits = plan.keep(self.data, awaited, report, RunOptions(progress=request.progress))
         return replace(self, data=fits, is_fitted=True)
@@ -119,7 +119,7 @@ class PreparedVariable:
             covariates, rows = points.covariates, points.sizes
         awaited, report = covariates.awaited(self.cells, rows), self._enrol(report)
         if self.is_lazy or covariates.is_lazy:
-            return _graph().apply_lazily(plan, self.data, awaited, report)
+            return dask_graph().apply_lazily(plan, self.data, awaited, report)
         return plan.apply(self.data, awaited, report, RunOptions(progress=request.progress))
 
     def score(
@@ -185,21 +185,12 @@ class PreparedVariable:
         return report.enrol(series, self.n_cells, self.names, rows, absent=absent)
 
 
-def loaded(
-    variables: list[PreparedVariable], persist: bool, options: dict[str, Any]
-) -> list[PreparedVariable]:
-    """With lazy fits computed, in one pass of the scheduler since they may share their input."""
-    lazy = [one.data for one in variables if one.is_lazy]
-    fits = iter(_graph().load_fits(lazy, persist, options) if lazy else ())
-    return [replace(one, data=next(fits)) if one.is_lazy else one for one in variables]
-
-
 def cloneable(data: Any) -> Any:
     """For a result that was sliced or rechunked after the engine made it."""
-    return _graph().cloneable(data) if hasattr(data, "dask") else data
+    return dask_graph().cloneable(data) if hasattr(data, "dask") else data
 
 
-def _graph() -> ModuleType:
+def dask_graph() -> ModuleType:
     try:
         with importing:
             return import_module("varaccessor.chunks.graph")

@@ -24,8 +24,7 @@ from varaccessor.labels.request import Request
 from varaccessor.labels.values import Missing
 from varaccessor.labels.variable import cloneable
 from varaccessor.labels.xarray.core import Core, narrow
-from varaccessor.labels.xarray.covariates import XarrayAligner
-from varaccessor.labels.xarray.keys import Labelled, dim_labels, labels_of
+from varaccessor.labels.xarray.keys import Labelled, XarrayAligner, dim_labels, labels_of
 from varaccessor.labels.xarray.source import XarraySource, analysed, numbers
 from varaccessor.labels.xarray.tree import Node
 

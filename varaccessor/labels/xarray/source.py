@@ -25,8 +25,7 @@ from varaccessor.labels.source import Extent, Named, Source, check_kind
 from varaccessor.labels.values import Missing, label_text
 from varaccessor.labels.variable import COUNTER_NAMES, PreparedVariable, SeriesNames
 from varaccessor.labels.xarray.core import Core, Outline, bounds, narrow
-from varaccessor.labels.xarray.covariates import XarrayAligner
-from varaccessor.labels.xarray.keys import Labelled, dim_labels, labels_of
+from varaccessor.labels.xarray.keys import Labelled, XarrayAligner, dim_labels, labels_of
 from varaccessor.labels.xarray.tree import Node
 from varaccessor.labels.xarray.writer import XarrayWriter
 
@@ -55,7 +54,7 @@ class XarraySource(Source):
 
         def each() -> Iterator[PreparedVariable]:
             for array in arrays:
-                name = array.name if node is None else node.name_of(array.name)
+                name = f"{node.path}/{array.name}".removeprefix("./") if node else array.name
                 variable = _prepare(array, core, request, None if is_alone else name, report)
                 variable.doubt_x(_other_times(obj, core, request), report)
                 yield variable

@@ -23,9 +23,6 @@ class Node:
     path: str
     report: Report
 
-    def name_of(self, variable: Hashable) -> str:
-        return f"{self.path}/{variable}".removeprefix("./")
-
 
 def nodes(tree: xr.DataTree, request: Request) -> list[tuple[str, xr.Dataset, Any]]:
     """The path and data of each node that has something to analyse, and its share of ``value``.
@@ -41,7 +38,7 @@ def nodes(tree: xr.DataTree, request: Request) -> list[tuple[str, xr.Dataset, An
         own = [name for name in request.value_names if name in dataset.data_vars]
         if own or request.value is None:
             chosen.append((path, dataset, request.value if request.one_value else own or None))
-            if _has_series(dataset[own] if own else dataset, dataset, request.dim):
+            if _has_series(dataset[own] if own else dataset, dataset, request.dims):
                 suitable.append(chosen[-1])
     # With none, the first node explains what is wrong with the call.
     return suitable or chosen[:1]
@@ -85,10 +82,9 @@ def _padded(dataset: xr.Dataset, dim: Hashable, labels: pd.Index) -> xr.Dataset:
     return dataset.reindex({dim: np.array(labels, str) if is_text else labels}, fill_value=words)
 
 
-def _has_series(selected: xr.Dataset, dataset: xr.Dataset, dim: Any) -> bool:
+def _has_series(selected: xr.Dataset, dataset: xr.Dataset, dims: list[Hashable]) -> bool:
     try:
-        names = [] if dim is None else dim if isinstance(dim, list) else [dim]
-        along = {along for name in names for along in dataset[name].dims}
+        along = {along for name in dims for along in dataset[name].dims}
     except (KeyError, AttributeError):
         return False
     return any(

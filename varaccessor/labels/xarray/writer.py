@@ -23,8 +23,7 @@ from varaccessor.labels.request import Request
 from varaccessor.labels.source import Answers
 from varaccessor.labels.variable import PreparedVariable
 from varaccessor.labels.xarray.core import Core, Outline
-from varaccessor.labels.xarray.covariates import XarrayAligner
-from varaccessor.labels.xarray.keys import DimKey, Labelled, as_coordinates, new_axis
+from varaccessor.labels.xarray.keys import DimKey, Labelled, XarrayAligner, as_coordinates, new_axis
 
 if TYPE_CHECKING:
     from varaccessor.labels.xarray.source import XarraySource
