@@ -286,3 +286,30 @@ def test_an_arrow_dictionary_gives_contrasts(convert, labels):
     y = convert(pd.Series(np.array([0, 5.0, 1.0])[codes]))
     assert_allclose(effects(y, covariates=kind), [5, 1], atol=1e-8)
     assert len(y.diffvar.gsj(by=kind.array)) == 3
+
+
+def test_a_series_that_is_scored_twice_does_not_take_its_twins_covariate():
+    rng = np.random.default_rng(0)
+    rain, noise = (pd.DataFrame(rng.normal(size=(40, 2)), columns=["a", "b"]) for _ in range(2))
+    model = {"noise": "independent", "trend": "linear", "covariates": {"rain": rain}}
+    fit = (3 * rain + noise).diffvar.fit(**model)
+    new = pd.DataFrame(0.0, [40, 41], ["b", "b"])
+    once = fit.score(new.iloc[:, :1], {"rain": 1.0})["b"]
+    twice = fit.score(new, {"rain": np.ones((2, 2))})
+    assert_allclose(twice, np.column_stack([once, once]))
+    with pytest.raises(ValueError, match="new has a series twice"):
+        fit.score(new, {"rain": pd.DataFrame([[1.0, 5.0]] * 2, new.index, new.columns)})
+
+
+def test_an_empty_wide_frame_says_so_when_it_predicts_with_covariates_by_member():
+    rain = pd.DataFrame({"a": [1.0, 2.0], "b": [3.0, 4.0]})
+    fit = rain.iloc[:0].diffvar.fit(group="columns", covariates={"rain": rain})
+    with pytest.raises(ValueError, match="empty"):
+        fit.predict([0, 1], {"rain": rain})
+
+
+def test_columns_of_one_name_each_take_their_own_covariate():
+    rain = pd.DataFrame(normal(40, 2), columns=["a", "a"])
+    frame = 3 * rain + normal(40, 2, seed=1)
+    found = frame.diffvar.detrend(covariates={"rain": rain}, **LINE)
+    assert_allclose(found, frame.diffvar.detrend(covariates={"rain": rain.to_numpy()}, **LINE))

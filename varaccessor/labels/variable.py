@@ -139,6 +139,12 @@ class PreparedVariable:
             if not np.array_equal(found, np.arange(self.cells[dim])):
                 places = np.full(self.cells[dim], -1)
                 places[found] = np.arange(found.size)
+                if np.unique(found).size < found.size:
+                    twins = covariates.at({dim: places[found]}).columns()
+                    if not all(map(xr.Variable.equals, covariates.columns(), twins)):
+                        raise ValueError(
+                            "new has a series twice, with different covariates. Score each alone."
+                        )
                 picks[dim], covariates = found, covariates.at({dim: places})
         points = OutputPoints.at_rows(new.layout, new.rows, covariates)
         points = points.coded_as(self.layout, new.layout)

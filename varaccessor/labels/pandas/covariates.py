@@ -77,7 +77,8 @@ class PandasAligner:
                 f"The covariate {name!r} is a frame, which gives each column of the data its own, "
                 "but the data are one Series. Give a Series, or the frame itself as covariates=."
             )
-        columns = self.obj.columns
+        if is_same(columns := self.obj.columns, given.columns):  # even where names repeat
+            return np.arange(len(columns))
         levels = [level_values(columns, level) for level in range(columns.nlevels)]
         if columns.nlevels == given.columns.nlevels:
             levels = [columns]

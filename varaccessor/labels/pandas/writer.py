@@ -150,7 +150,7 @@ class PandasWriter:
             return covariate
         places: dict[Hashable, Any] = {MEMBER: 0}
         if self.layout.group is not None and self.variable.rows[MEMBER] > 1:
-            ranks = self.layout.group.codes[:: self.variable.rows[ROW]]
+            ranks = self.layout.group.codes[:: max(self.variable.rows[ROW], 1)]
             order = np.argsort(ranks)
             own = order[np.searchsorted(ranks[order], self.entries.members)]  # type: ignore[arg-type]
             places = {MEMBER: xr.Variable(ROW, own), ROW: xr.Variable(ROW, np.arange(own.size))}
