@@ -14,11 +14,10 @@ from matplotlib.patches import Patch
 from varaccessor._typing import Floats
 from varaccessor.engine.collecting import collecting
 from varaccessor.plotting import style
-from varaccessor.plotting.marks import band_name, draw_curve, draw_dots, draw_steps
+from varaccessor.plotting.marks import band_name, draw_breaks, draw_curve, draw_dots
 from varaccessor.plotting.panels import SeriesPlot
 from varaccessor.plotting.readout import HoverPoints, Readout, share_view
-from varaccessor.plotting.style import Quantity
-from varaccessor.plotting.time_axis import positions
+from varaccessor.plotting.style import Quantity, positions
 from varaccessor.plotting.traces import (
     CURVE_POINTS,
     SeriesFit,
@@ -133,7 +132,7 @@ class BandPlot(SeriesPlot[_BandCurves]):
         low, high, color = fit.mean - reach, fit.mean + reach, trace.color
         robust = self.keywords.marks.get("robust", True)
         entries = draw_dots(ax, x, trace, fit.dropped, robust, also_show=(low, high))
-        entries += draw_steps(ax, fit.steps(x))
+        entries += draw_breaks(ax, x, fit)
         is_rough, runs = fit.has("period", "covariates", "variance_period"), trace.runs
         drawn = [runs[number] for number in thin(np.arange(len(runs)), _MOST_TRENDS)]
         width = 1.6 if len(runs) == 1 and not is_rough else 0.8
@@ -206,7 +205,7 @@ class TrendPlot(SeriesPlot[_TrendAndData]):
                 robust = self.keywords.marks.get("robust", True)
                 (name, dots), *rings = draw_dots(ax, x, replace(trace, y=data), fit.dropped, robust)
                 entries = [(f"{name} less {less}" if less else name, dots), *rings]
-                entries += draw_steps(ax, fit.steps(x))
+                entries += draw_breaks(ax, x, fit)
             if data is None or is_change:
                 extent.append(0 * table["trend"])
                 zero = ax.axhline(0, c=style.ink(ax), ls="--", lw=1, gid="zero")
@@ -254,11 +253,10 @@ def _scale_variances(panels: list[list[Axes]]) -> None:
     share_view(lowest)
 
 
-def _two_axes(ax: Any, shares_x: bool) -> tuple[Axes | None, Axes | None]:
+def _two_axes(below: Any, shares_x: bool) -> tuple[Axes | None, Axes | None]:
     """The pair as given; or one Axes, moved down to make room for the data above it."""
-    if not isinstance(ax, Axes):
-        return ax[0], ax[1]
-    below = ax
+    if not isinstance(below, Axes):
+        return tuple(below)
     figure: Any = below.figure
     for sibling in figure.axes:
         if sibling.get_gid() == f"{_DATA_AXES}-{id(below)}":

@@ -5,27 +5,24 @@ from __future__ import annotations
 from statistics import NormalDist
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from varaccessor._lazy import importing
-from varaccessor._typing import Floats, Ints
+from varaccessor._typing import Floats
 from varaccessor.labels.source import Source
 from varaccessor.labels.split import only_part
 from varaccessor.plotting import style
 from varaccessor.plotting.curves import BandPlot
+from varaccessor.plotting.marks import draw_quantiles
 from varaccessor.plotting.readout import HoverPoints
 from varaccessor.plotting.traces import SeriesFit, Trace
 
 _MOST_LAGS = 40
-_QUANTILES = 300
 
 
 def draw_fit(fit: Any, source: Source, figsize: tuple[float, float]) -> Any:
     """A new figure for the ``fit`` of one series. Its ``source`` says where the rows lie."""
-    with importing:
-        import matplotlib.pyplot as plt
-
     part = only_part(source, fit.fitted() + fit.detrend())
     if part is None or not part.y.size:
         raise ValueError("There is nothing to draw, as the series could not be fitted.")
@@ -61,24 +58,3 @@ def _draw_autocorrelation(ax: Axes, trace: Trace, errors: Floats) -> None:
     HoverPoints(lags.astype(float), found, {"lag": lags}, {"autocorrelation": found}).add_to(ax)
     style.legend(ax, [("95% range of white noise", band)])
     style.name_axes(ax, "lag [readings]", "autocorrelation of\nwhitened errors")
-
-
-def draw_quantiles(ax: Axes, errors: Floats, sd: float, what: style.Quantity) -> None:
-    """The errors against normal quantiles, and the line of normal noise with this ``sd``."""
-    values = np.sort(errors[np.isfinite(errors)])
-    ranks = _ranks_to_draw(values.size)
-    normal = np.array([NormalDist().inv_cdf(p) for p in (ranks + 0.5) / max(values.size, 1)])
-    (line,) = ax.plot(normal, sd * normal, "--", color=style.accent(ax), linewidth=1.3)
-    ax.plot(normal, values[ranks], ".", c=style.palette(ax)[0], ms=5, mew=0, gid="quantiles")
-    labels, numbers = {"normal quantile": normal.round(2)}, {what.name: values[ranks]}
-    HoverPoints(normal, values[ranks], labels, numbers, units=what.units).add_to(ax)
-    style.legend(ax, [("normal noise", line)])
-    style.name_axes(ax, "normal quantile", what)
-
-
-def _ranks_to_draw(count: int) -> Ints:
-    """Every rank in the tails, and enough between them."""
-    if count <= 3 * _QUANTILES:
-        return np.arange(count)
-    tail = np.geomspace(1, count, _QUANTILES).round().astype(int) - 1
-    return np.unique([tail, count - 1 - tail, np.linspace(0, count - 1, _QUANTILES).astype(int)])

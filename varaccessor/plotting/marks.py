@@ -1,9 +1,10 @@
-"""What the plots along x are made of: the data as dots, a curve in its band, and steps."""
+"""What the plots are made of: the data as dots, a curve in its band, steps, and quantiles."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,15 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
 
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.labels.clock import read_clock
 from varaccessor.plotting import style
 from varaccessor.plotting.readout import HoverPoints
-from varaccessor.plotting.style import Quantity
-from varaccessor.plotting.time_axis import positions
-from varaccessor.plotting.traces import CURVE_POINTS, Trace
+from varaccessor.plotting.style import Quantity, positions
+from varaccessor.plotting.traces import CURVE_POINTS, SeriesFit, Trace, as_table
 
 MAX_DOTS = 20_000
 _BINS = 1000
+_QUANTILES = 300
 _STRETCH = 1.5
 """Outliers are left off the scale if they would widen it by more than this."""
 
@@ -47,10 +49,33 @@ def draw_curve(
     return line, band
 
 
-def draw_steps(ax: Axes, x: Floats) -> list[tuple[str, Any]]:
-    """A line at each break. Gives their entry in the key."""
-    lines = [ax.axvline(one, color=style.palette(ax)[2], lw=1.2, ls="-.", gid="step") for one in x]
+def draw_breaks(ax: Axes, x: Floats, fit: SeriesFit) -> list[tuple[str, Any]]:
+    """A line at the first x of each new level, given or found. Gives their entry in the key."""
+    if not fit.has("breaks"):
+        return []
+    levels, order = fit.part("breaks"), np.argsort(x, kind="stable")
+    order = order[~np.isnan(levels[order])]
+    firsts = np.unique(x[order][1:][np.diff(levels[order]) != 0])
+    lines = [ax.axvline(at, c=style.palette(ax)[2], lw=1.2, ls="-.", gid="step") for at in firsts]
     return [("step", line) for line in lines[:1]]
+
+
+def found_steps(change_points: Any) -> pd.DataFrame:
+    """Without the rows that pad an xarray result."""
+    return as_table(change_points).dropna(subset="probability")
+
+
+def draw_change_points(ax: Axes, change_points: Any) -> None:
+    """A line at each step, in the shade of its interval."""
+    steps, color = found_steps(change_points), style.accent(ax)
+    for step in steps.itertuples():
+        labels = pd.Index([step.location, step.lower, step.upper])
+        clock = read_clock(labels)
+        at, lower, upper = positions(ax.xaxis, labels if clock is None else clock.times)
+        ax.axvspan(lower, upper, fc=color, alpha=style.SHADE, gid="step-interval")
+        line = ax.axvline(at, color=color, linewidth=1.4, gid="step-found")
+    if len(steps):
+        style.legend(ax, [("step found", line)])
 
 
 def band_name(options: Mapping[str, Any], method: str = "") -> str:
@@ -165,3 +190,24 @@ def _sample(x: Floats, y: Floats) -> Ints:
         found = np.flatnonzero(y == ends[bins])
         rows.append(found[np.unique(bins[found], return_index=True)[1]])
     return np.unique(np.concatenate(rows))
+
+
+def draw_quantiles(ax: Axes, errors: Floats, sd: float, what: Quantity) -> None:
+    """The errors against normal quantiles, and the line of normal noise with this ``sd``."""
+    values = np.sort(errors[np.isfinite(errors)])
+    ranks = _ranks_to_draw(values.size)
+    normal = np.array([NormalDist().inv_cdf(p) for p in (ranks + 0.5) / max(values.size, 1)])
+    (line,) = ax.plot(normal, sd * normal, "--", color=style.accent(ax), linewidth=1.3)
+    ax.plot(normal, values[ranks], ".", c=style.palette(ax)[0], ms=5, mew=0, gid="quantiles")
+    labels, numbers = {"normal quantile": normal.round(2)}, {what.name: values[ranks]}
+    HoverPoints(normal, values[ranks], labels, numbers, units=what.units).add_to(ax)
+    style.legend(ax, [("normal noise", line)])
+    style.name_axes(ax, "normal quantile", what)
+
+
+def _ranks_to_draw(count: int) -> Ints:
+    """Every rank in the tails, and enough between them."""
+    if count <= 3 * _QUANTILES:
+        return np.arange(count)
+    tail = np.geomspace(1, count, _QUANTILES).round().astype(int) - 1
+    return np.unique([tail, count - 1 - tail, np.linspace(0, count - 1, _QUANTILES).astype(int)])

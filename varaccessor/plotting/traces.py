@@ -19,8 +19,7 @@ from varaccessor.engine.finding import Statement
 from varaccessor.engine.report import warn
 from varaccessor.labels.request import Request
 from varaccessor.labels.split import VARIABLE, Part, split
-from varaccessor.plotting.style import COLORS, Quantity, calendar_order, show_label
-from varaccessor.plotting.time_axis import place
+from varaccessor.plotting.style import COLORS, Quantity, calendar_order, place, show_label
 
 MODEL = ("noise", "period", "trend", "outliers", "covariates", "breaks", "variance_period")
 """The arguments that the plots hand to ``fit``."""
@@ -64,15 +63,6 @@ class SeriesFit:
 
     def part(self, name: str) -> Floats:
         return self.pick(self.fit.fitted(name))
-
-    def steps(self, x: Floats) -> Floats:
-        """The first x on each new level, whether the breaks were given or found."""
-        if not self.has("breaks"):
-            return np.empty(0)
-        levels = self.part("breaks")
-        order = np.argsort(x, kind="stable")
-        order = order[~np.isnan(levels[order])]
-        return np.unique(x[order][1:][np.diff(levels[order]) != 0])
 
 
 def members_share_trend(model: Mapping[str, Any]) -> bool:

@@ -14,9 +14,8 @@ from uuid import uuid4
 import xarray as xr
 
 from varaccessor.engine.collecting import TOPIC, collect, collected
-from varaccessor_widgets.arguments import literal
 from varaccessor_widgets.board import Job, Output, Pausable
-from varaccessor_widgets.calls import Selection
+from varaccessor_widgets.calls import Selection, literal
 
 MOST_LOADED_BYTES = 2**30
 _POLL = 0.05

@@ -34,8 +34,7 @@ class DiffvarMagics(Magics):
             %diffvar sst noise=correlated period=1Y
             %diffvar flow by=pd.Grouper(freq="10YS")  # a call is run as code
         """
-        from varaccessor_widgets.chooser import Chooser
-        from varaccessor_widgets.panel import Panel
+        from varaccessor_widgets.panel import Chooser, Panel
 
         assert self.shell is not None
         expression, arguments = _parse(line)

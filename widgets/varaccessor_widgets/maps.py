@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
 from math import prod
@@ -124,23 +124,16 @@ class MapStatistic:
         along = Quantity.of_array(plane.data[plane.dim])
         result = in_calendar_order(result)
         if self.statistic == "slope":
-            quantity = subject.per(plane.natural_length, along)
-            return MapValues(
-                stippled(result["slope"], result["pvalue"], FDR), quantity, {"center": 0}
-            )
+            return _signed(result, "slope", subject.per(plane.natural_length, along))
         if self.statistic == "coefficient":
-            one = result.sel(term=term, drop=True)
-            units = plane.coefficient_units(subject.units, term)
-            quantity = Quantity(f"coefficient of {term}", units)
-            return MapValues(stippled(one["estimate"], one["pvalue"], FDR), quantity, {"center": 0})
+            what = Quantity(f"coefficient of {term}", plane.coefficient_units(subject.units, term))
+            return _signed(result.sel(term=term, drop=True), "estimate", what)
         if self.statistic == "step":
             return _dates(result["location"].isel(change=0, drop=True), plane.x, along)
         if self.statistic == "pvalue":
             return MapValues(result, Quantity(STATISTICS["pvalue"]), _PVALUE_SCALE)
         named = {"sd": Quantity("noise (sd)", subject.units), "variance": subject.variance}
-        return MapValues(
-            result, named.get(self.statistic, Quantity(STATISTICS[self.statistic])), {}
-        )
+        return MapValues(result, named.get(self.statistic, Quantity(STATISTICS[self.statistic])))
 
 
 @dataclass(frozen=True)
@@ -149,7 +142,7 @@ class MapValues:
 
     grid: xr.DataArray
     quantity: Quantity
-    colors: dict[str, Any]
+    colors: dict[str, Any] = field(default_factory=dict)
     labels: dict[float, Any] | None = None
     """The dates that the numbers stand for, if they do."""
 
@@ -159,10 +152,14 @@ class MapValues:
         return show_label(self.labels[number]) if number in self.labels else "none"
 
 
+def _signed(result: xr.Dataset, name: str, quantity: Quantity) -> MapValues:
+    return MapValues(stippled(result[name], result["pvalue"], FDR), quantity, {"center": 0})
+
+
 def _dates(labels: xr.DataArray, x: pd.Index, along: Quantity) -> MapValues:
     """Labels of x as numbers that can be coloured: years, or days in a short record."""
     if x.dtype.kind in "iuf":
-        return MapValues(labels.astype(float), Quantity(f"step at {along.name}", along.units), {})
+        return MapValues(labels.astype(float), Quantity(f"step at {along.name}", along.units))
     codes, found = pd.factorize(pd.Index(labels.to_numpy().ravel()))
     start, day = x.min(), timedelta(days=1)
     if hasattr(start, "year") and (x.max() - start) / day > 3 * 365:
@@ -172,7 +169,7 @@ def _dates(labels: xr.DataArray, x: pd.Index, along: Quantity) -> MapValues:
         numbers = [(one - start) / day for one in found]
         quantity = Quantity("step", f"days after {show_label(start)}")
     grid = labels.copy(data=np.array([*numbers, np.nan])[codes].reshape(labels.shape))
-    return MapValues(grid, quantity, {}, dict(zip(numbers, found, strict=True)))
+    return MapValues(grid, quantity, labels=dict(zip(numbers, found, strict=True)))
 
 
 def _in_pieces(whole: Selection, dims: list[Hashable], cells: int, work: Callable) -> Pausable:

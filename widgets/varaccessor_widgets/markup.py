@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
-from varaccessor.plotting.style import figures
+from varaccessor.plotting.style import Quantity, figures
 
 
 def static(name: str) -> str:
@@ -26,8 +26,15 @@ def span(lower: float, upper: float, units: str = "") -> str:
     return f"{figures(lower)} to {figures(upper, units)}"
 
 
-def sd_interval(record: Any, units: str) -> str:
-    return span(max(record["lower"], 0) ** 0.5, max(record["upper"], 0) ** 0.5, units)
+def noise_figures(record: Any, quantity: Quantity, level: float = 0.95) -> dict[str, str]:
+    """What every view says of an estimate, by caption."""
+    lower, upper = (max(record[end], 0) ** 0.5 for end in ("lower", "upper"))
+    return {
+        "noise (sd)": figures(record["sd"], quantity.units),
+        f"{level:.0%} interval": span(lower, upper, quantity.units),
+        "variance": figures(record["variance"], quantity.variance.units),
+        "readings": f"{record['nobs']:,.0f}",
+    }
 
 
 def pvalue(value: float) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from io import BytesIO
+from math import ceil
 from typing import Any
 
 import anywidget
@@ -11,7 +12,9 @@ import ipywidgets as widgets
 import matplotlib as mpl
 import numpy as np
 import traitlets
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from varaccessor.plotting.readout import NearestPoint, Readout, share_view
@@ -19,13 +22,57 @@ from varaccessor_widgets import markup
 from varaccessor_widgets.board import Board, Job, Output
 from varaccessor_widgets.calls import ShownCall
 from varaccessor_widgets.markup import tagged
-from varaccessor_widgets.reusable_figure import ReusableFigure
 
 WIDTH = 9.6
 """Of the pictures in a row together, in inches."""
 _DPI = 144
 _LIGHT_INK = "#E0E0E0"
 _INKED = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
+
+
+class ReusableFigure(Figure):
+    """Keeps its Axes between drawings: making them costs a third as much as saving the figure."""
+
+    _made: tuple[Any, Any] | None = None
+
+    def blank(self, subject: Hashable, *shape: int, **options: Any) -> Any:
+        """Empty ``subplots``: the last ones if they had the same ``subject``, unless it is None."""
+        wanted = subject, shape, options
+        if subject is not None and self._made is not None and self._made[0] == wanted:
+            for ax in self.axes:
+                _empty(ax)
+            return self._made[1]
+        self.forget()
+        self._made = wanted, self.subplots(*shape, **options)
+        return self._made[1]
+
+    def blank_grid(self, count: int, rows: int, row_height: float) -> Any:
+        """New Axes for so many panels, which share their scales."""
+        self.set_figheight(0.8 + rows * row_height)
+        return self.blank(None, rows, ceil(count / rows), sharex=True, sharey=True, squeeze=False)
+
+    def forget(self) -> None:
+        # Figure.clear() would first reset each Axes, which costs as much as making one.
+        for ax in self.axes:
+            self.delaxes(ax)
+        self.clear()
+        self.set_layout_engine("constrained")
+        self._made = None
+
+
+def _empty(ax: Axes) -> None:
+    drawn: list[Any] = [*ax.lines, *ax.collections, *ax.patches, *ax.texts, *ax.artists]
+    for artist in filter(None, [*drawn, ax.get_legend()]):
+        artist.remove()
+    vars(ax).pop("format_coord", None)
+    ax.callbacks = mpl.cbook.CallbackRegistry()
+    if ax.get_xscale() != "linear":
+        ax.set_xscale("linear")
+    if ax.get_yscale() != "linear":
+        ax.set_yscale("linear")
+    ax.relim()
+    ax.set_autoscale_on(True)
+    ax.set_subplotspec(ax.get_subplotspec())  # type: ignore[arg-type]
 
 
 class Numbers(Output):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -13,19 +13,14 @@ import ipywidgets as widgets
 import pandas as pd
 import traitlets
 
-from varaccessor_widgets import markup
-from varaccessor_widgets.arguments import as_list, keywords, name_in_notebook
-from varaccessor_widgets.board import Board, Job, WorkPlan, attempt
-from varaccessor_widgets.calls import Memo, Selection
-from varaccessor_widgets.cube import CubeView
-from varaccessor_widgets.estimate import EstimateTab
+from varaccessor_widgets import markup, tabs
+from varaccessor_widgets.board import Board, Job, JobRunner, WorkPlan, attempt
+from varaccessor_widgets.calls import Memo, Selection, as_list, keywords, name_in_notebook
+from varaccessor_widgets.controls import Choice, ModelControls
 from varaccessor_widgets.loading import Loader
 from varaccessor_widgets.markup import button, close_all, row, show, tagged
-from varaccessor_widgets.model import ModelControls
+from varaccessor_widgets.pages import CubeView, SideBySide
 from varaccessor_widgets.pickers import PandasPicker, XarrayPicker
-from varaccessor_widgets.runner import JobRunner
-from varaccessor_widgets.side_by_side import SideBySide
-from varaccessor_widgets.tabs import BandTab, ResidualTab, RollingTab, StepsTab, TrendTab, View
 
 _UNNAMED = "data"
 _OPENING = 0.5
@@ -60,17 +55,17 @@ class Panel(widgets.VBox):
         self._model = ModelControls(self._changed, arguments, self._picker.names)
         self._picker.needs_all_rows = self._model.has_unlabelled_rows
         self._runner = JobRunner(board, self._finished)
-        tabs: dict[str, View] = {
-            "Estimate": EstimateTab(board),
-            "Band": BandTab(board),
-            "Residuals": ResidualTab(board),
-            "Trend": TrendTab(board),
-            "Rolling": RollingTab(board),
-            "Steps": StepsTab(board, self._apply),
+        named: dict[str, tabs.View] = {
+            "Estimate": tabs.EstimateTab(board),
+            "Band": tabs.BandTab(board),
+            "Residuals": tabs.ResidualTab(board),
+            "Trend": tabs.TrendTab(board),
+            "Rolling": tabs.RollingTab(board),
+            "Steps": tabs.StepsTab(board, self._apply),
         }
-        self._views, self._view = list(tabs.values()), tabs["Estimate"]
+        self._views, self._view = list(named.values()), named["Estimate"]
         self._tabs = widgets.Tab([view.widget for view in self._views])
-        for number, title in enumerate(tabs):
+        for number, title in enumerate(named):
             self._tabs.set_title(number, title)
         self._tabs.observe(lambda _: self._changed(), "selected_index")
         self._cube = None if is_pandas else CubeView(board, data)
@@ -205,3 +200,54 @@ def _remedy_text(changes: dict[str, Any]) -> str:
     words = [f"leave out {without}"] * bool(without) + [f"apply {given}"] * bool(given)
     text = ", and ".join(words)
     return text[:1].upper() + text[1:]
+
+
+class Chooser(widgets.VBox):
+    """A list of the notebook's variables, with the panel of the chosen one."""
+
+    def __init__(self, namespace: Mapping[str, Any], names: list[str]) -> None:
+        self._namespace = namespace
+        self._panel: Panel | None = None
+        labels = ["choose a variable…", *(f"{n}: {_summary(namespace[n])}" for n in names)]
+        self._choice = Choice("explore", self._open, "variable").offer([None, *names], labels)
+        self._note = tagged(widgets.HTML(), "note")
+        super().__init__([self._choice.widget, self._note])
+
+    @property
+    def result(self) -> Any:
+        """The result of the panel that is open, if one is."""
+        return None if self._panel is None else self._panel.result
+
+    def close(self) -> None:
+        if self.comm is not None:
+            self._close_panel()
+            close_all(self)
+
+    def _close_panel(self) -> None:
+        self.children = [self._choice.widget, self._note]
+        if self._panel is not None:
+            self._panel.close()
+        self._panel = None
+
+    def _open(self) -> None:
+        self._close_panel()
+        name = self._choice.value
+        if name is None:
+            self._note.value = ""
+            return
+        self._note.value = f"Opening {markup.text(name)}…"
+        outcome = attempt(lambda: Panel(self._variable(name), name))
+        self._note.value = "" if outcome.error is None else markup.message("error", outcome.error)
+        if outcome.error is None:
+            self._panel = outcome.value
+            self.children = [*self.children, self._panel]
+
+    def _variable(self, name: str) -> Any:
+        if not hasattr(type(self._namespace.get(name)), "diffvar"):
+            raise ValueError(f"{name} is no longer a pandas or xarray object. Run %diffvar again.")
+        return self._namespace[name]
+
+
+def _summary(data: Any) -> str:
+    sizes = data.sizes.values() if hasattr(type(data), "sizes") else data.shape
+    return f"{type(data).__name__}, {' × '.join(f'{size:,}' for size in sizes)}"

@@ -7,7 +7,6 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from decimal import Decimal
-from functools import partial
 from itertools import filterfalse, islice
 from numbers import Real
 from typing import Any
@@ -18,18 +17,10 @@ import xarray as xr
 
 from varaccessor.labels.keys import as_keys, is_name
 from varaccessor.labels.pandas.keys import DATE_PARTS
-from varaccessor.labels.xarray.keys import given_keys
+from varaccessor.labels.xarray.keys import given_keys, is_known
 from varaccessor.plotting.style import show_label
-from varaccessor_widgets.arguments import (
-    PassedValue,
-    as_list,
-    check_names,
-    literal,
-    one_or_list,
-    plain,
-)
-from varaccessor_widgets.calls import Selection
-from varaccessor_widgets.controls import Changed, Choice
+from varaccessor_widgets.calls import PassedValue, Selection, as_list, literal, one_or_list, plain
+from varaccessor_widgets.controls import Changed, Choice, check_names
 from varaccessor_widgets.markup import row
 
 _AXIS_NAMES = re.compile(r"(time|date|day|week|month|year)s?|datetime|timestamp|t|x", re.I)
@@ -55,10 +46,10 @@ class Picker(ABC):
     def select(self) -> Selection:
         """Fit the options to one another, and give what is now chosen."""
 
-    def _read_keys(self, group: Any, by: Any, sizes: list[int], is_known: Any) -> tuple[list, Any]:
+    def _read_keys(self, group: Any, by: Any, sizes: list[int], exists: Any) -> tuple[list, Any]:
         """Keep the keys of ``by``. Gives those of ``group``, and the one choice that they make."""
-        members = list(_as_choices("group", as_keys(group, sizes, is_known)))
-        self._given_by = tuple(_as_choices("by", as_keys(by, sizes, is_known)))
+        members = list(_as_choices("group", as_keys(group, sizes, exists)))
+        self._given_by = tuple(_as_choices("by", as_keys(by, sizes, exists)))
         if len(members) < 2:
             return members, one_or_list(members)
         is_unnamed = any(getattr(key, "is_unnamed", False) for key in members)
@@ -268,16 +259,15 @@ class XarrayPicker(Picker):
     def __init__(self, data: Any, text: str, changed: Changed, given: list[Any]) -> None:
         dim, group, by, value = given
         super().__init__(data, text, changed, "variable")
-        is_known = partial(_is_virtual, data)
-        members, group = self._read_keys(group, by, list(data.sizes.values()), is_known)
+        members, group = self._read_keys(group, by, list(data.sizes.values()), self._is_line)
         self._given_dim, self._given_group = dim, group
         variables = list(getattr(data, "data_vars", ()))
         self.names = [*data.coords, *variables]
         check_names("value", as_list(value), variables)
         lines = [name for name in (*data.dims, *self.names) if data[name].ndim == 1]
         check_names("dim", [dim], lines)
-        check_names("group", members, [*lines, *filter(is_known, members)])
-        check_names("by", self._given_by, [*lines, *filter(is_known, self._given_by)])
+        check_names("group", members, [*lines, *filter(self._is_line, members)])
+        check_names("by", self._given_by, [*lines, *filter(self._is_line, self._given_by)])
         self._value.offer(as_list(value) or self._numeric(variables))
         if isinstance(data, xr.Dataset) and self._value.value is None:
             raise TypeError("The Dataset has no numeric variable with a dimension to explore.")
@@ -299,6 +289,10 @@ class XarrayPicker(Picker):
         axes = self._keywords(by, self._value.value)
         selection = Selection(self._data, self._text, dim, axes, x, self._spare(core[0]), cells)
         return selection.isel({name: 0 for name, size in cells.items() if size == 1})
+
+    def _is_line(self, name: Any) -> bool:
+        """Whether a name, even such as "time.month", gives labels along one dimension."""
+        return isinstance(name, str) and is_known(self._data, name) and self._data[name].ndim == 1
 
     def _splits(self) -> list[Hashable]:
         dim = self._dim.value
@@ -371,11 +365,3 @@ def _holds_dates(line: xr.DataArray) -> bool:
 
 def _line_repeats(line: xr.DataArray) -> bool:
     return line.chunks is None and 1 < len(pd.unique(line.to_numpy())) <= line.size / 2
-
-
-def _is_virtual(data: Any, name: Any) -> bool:
-    """Whether a name such as "time.month" gives a coordinate."""
-    try:
-        return isinstance(name, str) and data[name].ndim == 1
-    except (KeyError, AttributeError, TypeError):
-        return False

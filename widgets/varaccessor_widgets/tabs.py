@@ -1,4 +1,4 @@
-"""What a view is, and the tabs that show one call on one series, in figures and as a picture."""
+"""What a view is, and the tabs of one series: each shows a call, in figures and as a picture."""
 
 from __future__ import annotations
 
@@ -14,17 +14,17 @@ import pandas as pd
 
 from varaccessor.plotting import style
 from varaccessor.plotting.curves import BandPlot, RollingPlot, TrendPlot
-from varaccessor.plotting.fit import draw_quantiles
-from varaccessor.plotting.marks import draw_dots
+from varaccessor.plotting.estimates import ComparePlot, VariogramPlot
+from varaccessor.plotting.marks import draw_change_points, draw_dots, draw_quantiles, found_steps
 from varaccessor.plotting.readout import share_view
-from varaccessor.plotting.style import figures, show_label
-from varaccessor.plotting.time_axis import positions
-from varaccessor.plotting.traces import Trace, as_record, as_table
+from varaccessor.plotting.style import Quantity, figures, show_label
+from varaccessor.plotting.traces import Trace, as_record, as_table, members_share_trend
+from varaccessor.stats import catalog
 from varaccessor_widgets import markup
 from varaccessor_widgets.board import Board, Job, Output, WorkPlan
 from varaccessor_widgets.calls import Selection, ShownCall
 from varaccessor_widgets.controls import Choice, LevelChoice, RuleOrSlider
-from varaccessor_widgets.markup import button, column, row, show
+from varaccessor_widgets.markup import button, column, fold, row, show
 from varaccessor_widgets.outputs import WIDTH, NothingToDraw, Numbers, Picture
 
 _BANDS = ("calibrated", "bootstrap", "linear", "constant")
@@ -37,6 +37,8 @@ _RESIDUALS = {
 }
 _SCORES = ("standardize", "whiten")
 _STEPS = {"level": "the mean", "variance": "the noise"}
+ESTIMATORS = tuple(dict.fromkeys(("auto", "gsj", *catalog.COMPARED_WITH_GROUP, *catalog.NAMES)))
+_EXTRAS = {"autocorrelation": "autocorrelation", "noutliers": "readings dropped"}
 
 
 class View(ABC):
@@ -51,6 +53,120 @@ class View(ABC):
     @abstractmethod
     def plan(self, selection: Selection) -> WorkPlan:
         """Fit the controls to the data, and say what they now ask for. Computes nothing."""
+
+
+class EstimateTab(View):
+    """The data, and the noise with its interval. The methods fold away."""
+
+    def __init__(self, board: Board) -> None:
+        self._method = Choice("method", board.changed, values=ESTIMATORS)
+        self._bandwidth = RuleOrSlider("bandwidth", catalog.BANDWIDTH_RULES, 2, board.changed)
+        self._order = Choice("order", board.changed, values=range(1, 11)).start_at(2)
+        self._level = LevelChoice(board.changed, "level")
+        self.controls = {"method": self._method, "bandwidth": self._bandwidth, "order": self._order}
+        rarer = row(self._method, self._level, self._bandwidth, self._order)
+        self._fold = fold("Methods", "methods-fold", rarer)
+        self._fold.observe(lambda _: board.changed(), "value")
+        self._numbers = Numbers("estimate")
+        self._numbers.widget.layout.flex = "1 1 300px"
+        tables = Numbers("coefficients"), Numbers("components")
+        self._coefficients, self._components = tables
+        self._data = Picture("data", "data", board, (WIDTH, 2.7))
+        self._variogram = Picture("variogram", "variogram", board, (5.0, 3.1))
+        self._comparison = Picture("comparison", "comparison of methods", board, (4.6, 3.1))
+        pictures = self._data, self._variogram, self._comparison
+        self._optional = *pictures, *tables
+        top = partial(row, align="flex-start")
+        self.widget = column(top(self._numbers, self._fold), rarer, top(*pictures), top(*tables))
+
+    def plan(self, selection: Selection) -> WorkPlan:
+        model, level = selection.model, self._level.options
+        call = selection.estimate(**self._options(selection), **level)
+        result = self._numbers.job("Estimating", call, partial(self._describe, selection))
+        calls, jobs = [call], [result]
+        if self._fold.value:
+            subject = "The variogram and the compared methods"
+            calls.append(selection.unmodelled("compare", subject, **level))
+            jobs += self._methods(selection, call, calls[-1])
+        else:
+            job = self._data.job(selection.fit.text, partial(_draw_data, selection))
+            jobs.append(replace(job, prefix="In the picture: "))
+        if "covariates" in model or "breaks" in model:
+            calls.append(selection.fit.then("coefficients", **level))
+            describe = partial(self._tabulate_coefficients, selection)
+            jobs.append(self._coefficients.job("Fitting the model", calls[-1], describe))
+        if "group" in selection.axes and not members_share_trend(model):
+            calls.append(selection.modelled("variance_components", **level))
+            describe = partial(self._tabulate_components, selection)
+            job = self._components.job("Splitting the variance", calls[-1], describe)
+            jobs.append(replace(job, prefix="In the components: "))
+        for output in set(self._optional) - {job.output for job in jobs}:
+            show(output.widget, False)
+        return WorkPlan([c.text for c in calls], result, jobs, "".join(c.remark for c in calls))
+
+    def _options(self, selection: Selection) -> dict[str, Any]:
+        method = self._method.value
+        takes = catalog.defaults(method)
+        self._bandwidth.limit(min(len(selection.x) - 1, max(40, int(2 * len(selection.x) ** 0.5))))
+        options = {} if method == "auto" else {"method": method}
+        for name in ("bandwidth", "order"):
+            show(self.controls[name].widget, name in takes)
+            options |= {name: self.controls[name].value} if name in takes else {}
+        return options
+
+    def _methods(
+        self, selection: Selection, estimate: ShownCall, comparison: ShownCall
+    ) -> list[Job]:
+        kept, level = selection.without_dropped(), self._level.options
+
+        def variogram(figure: Any) -> None:
+            trace = kept.run().trace
+            table = kept.run().keep("variogram", lambda: trace.compute("variogram"))
+            known = {"estimate": as_record(self._numbers.value), "variogram": table}
+            ax = figure.blank(selection.subject)
+            VariogramPlot().draw_traces([replace(trace, known=known)], ax)
+
+        def compare(figure: Any) -> None:
+            ComparePlot(**level).draw_traces([kept.run().trace], figure.blank(selection.subject))
+
+        drawing = self._variogram.job(estimate.text, variogram)
+        comparing = self._comparison.job(comparison.text, compare)
+        return [drawing, replace(comparing, prefix="In the comparison: ")]
+
+    @property
+    def _interval(self) -> str:
+        return f"{self._level.value:.0%} interval"
+
+    def _describe(self, selection: Selection, result: Any) -> str:
+        record = as_record(result)
+        quantity = selection.trace.quantity if record["nobs"] else Quantity()
+        if "bandwidth" in catalog.defaults(self._method.value):
+            self._bandwidth.follow(record["bandwidth"])
+        width = f", bandwidth {figures(record['bandwidth'])}" if record["bandwidth"] > 0 else ""
+        return markup.cards(
+            *markup.noise_figures(record, quantity, self._level.value).items(),
+            *((words, figures(record[f])) for f, words in _EXTRAS.items() if f in record),
+            ("method", f"{record['method'] or 'n/a'}{width}"),
+        )
+
+    def _tabulate_coefficients(self, selection: Selection, result: Any) -> str:
+        rows = []
+        for term, one in as_table(result).iterrows():
+            units = selection.coefficient_units(selection.trace.quantity.units, term)
+            size = figures(one["estimate"], units)
+            interval = markup.span(one["lower"], one["upper"], units)
+            rows.append([term, size, interval, markup.pvalue(one["pvalue"])])
+        if not rows:
+            return markup.remark("No step was found.")
+        return markup.table(["term", "coefficient", self._interval, ""], rows)
+
+    def _tabulate_components(self, selection: Selection, result: Any) -> str:
+        units, rows = selection.trace.quantity.variance.units, []
+        for name, one in as_table(result).iterrows():
+            interval = markup.span(one["lower"], one["upper"], units)
+            share = f"{one['share']:.0%}" if one["share"] >= 0 else "n/a"
+            rows.append([f"{name} members", figures(one["variance"], units), interval, share])
+        return markup.table(["component", "variance", self._interval, "share"], rows)
 
 
 class CallTab(View):
@@ -173,11 +289,11 @@ class RollingTab(CallTab):
 
     def plan(self, selection: Selection) -> WorkPlan:
         self._window.limit(len(selection.x) // 2)
-        self._window.follow(default_window(selection))
+        self._window.follow(selection.default_window)
         chosen = self._window.value
-        self._rows = chosen if isinstance(chosen, int) else default_window(selection)
+        self._rows = chosen if isinstance(chosen, int) else selection.default_window
         method = {} if self._method.value == "gsj" else {"method": self._method.value}
-        return self._show(selection, "Moving the window", rolling(selection, self._rows, **method))
+        return self._show(selection, "Moving the window", selection.rolling(self._rows, **method))
 
     def _describe(self, selection: Selection, result: Any) -> str:
         values = pd.Series(result.to_numpy().ravel())
@@ -189,15 +305,6 @@ class RollingTab(CallTab):
         trace = selection.without_dropped().run().trace
         trace = replace(trace, known={"rolling_variance": self._numbers.value})
         RollingPlot(window=self._rows).draw_traces([trace], figure.blank(selection.subject))
-
-
-def rolling(selection: Selection, window: int, **method: str) -> ShownCall:
-    options = {"window": window, "center": True} | method
-    return selection.unmodelled("rolling_variance", "The rolling noise", **options)
-
-
-def default_window(selection: Selection) -> int:
-    return max(len(selection.x) // 10, min(20, len(selection.x) // 2), 5)
 
 
 class ResidualTab(CallTab):
@@ -285,7 +392,7 @@ class StepsTab(CallTab):
         return WorkPlan([call.text], result, [result, offer, drawing])
 
     def _describe(self, selection: Selection, result: Any) -> str:
-        steps, is_level = _found(result), self._kind.value == "level"
+        steps, is_level = found_steps(result), self._kind.value == "level"
         if steps.empty:
             further = "further " * isinstance(selection.model.get("breaks"), list)
             return markup.remark(f"No {further}step in {_STEPS[self._kind.value]} was found.")
@@ -299,48 +406,23 @@ class StepsTab(CallTab):
         return markup.table(["step at", "95% interval", name, "probability"], rows)
 
     def _propose(self, selection: Selection) -> list[Any]:
-        found = [_as_break(label) for label in _found(self._numbers.value)["location"]]
+        found = [_as_break(label) for label in found_steps(self._numbers.value)["location"]]
         present = selection.model.get("breaks")
         show(self._button, bool(found))
         self._button.description = f"Accept {'this step' if len(found) == 1 else 'these steps'}"
         return list(dict.fromkeys([*(present if isinstance(present, list) else ()), *found]))
 
     def _paint(self, selection: Selection, figure: Any) -> None:
-        mark_steps(draw_data(selection, figure), selection, self._numbers.value)
+        draw_change_points(_draw_data(selection, figure), self._numbers.value)
 
 
-def draw_data(selection: Selection, figure: Any) -> Any:
+def _draw_data(selection: Selection, figure: Any) -> Any:
     """The readings with their mean and spread."""
     trace = selection.fitted_trace()
     return BandPlot().draw_traces([trace], (figure.blank(selection.subject), None))
-
-
-def mark_steps(ax: Any, selection: Selection, result: Any) -> None:
-    """A line at each step of ``change_points``, in the shade of its interval."""
-    steps, color = _found(result), style.accent(ax)
-    if steps.empty:
-        return
-    labels = [_as_times(steps[name], selection.trace.x) for name in ("location", "lower", "upper")]
-    for at, lower, upper in zip(*(positions(ax.xaxis, one) for one in labels), strict=True):
-        ax.axvspan(lower, upper, fc=color, alpha=style.SHADE, gid="step-interval")
-        line = ax.axvline(at, color=color, linewidth=1.4, gid="step-found")
-    style.legend(ax, [("step found", line)])
-
-
-def _found(result: Any) -> pd.DataFrame:
-    """Without the rows that pad an xarray result."""
-    return as_table(result).dropna(subset="probability")
 
 
 def _as_break(label: Any) -> Any:
     if pd.api.types.is_number(label):
         return int(label) if float(label).is_integer() else float(label)
     return label if isinstance(label, pd.Timedelta) else show_label(label)
-
-
-def _as_times(labels: pd.Series, like: Any) -> Any:
-    """Labels of x in the form in which the plots hold them."""
-    index = pd.Index(labels)
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    return pd.to_datetime(index) if isinstance(like, pd.DatetimeIndex) else index

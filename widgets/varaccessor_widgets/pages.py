@@ -1,4 +1,4 @@
-"""A cube's page: the map of one slice, beside the series of one cell."""
+"""The pages that take the place of the tabs where there are many series."""
 
 from __future__ import annotations
 
@@ -10,30 +10,37 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
+import pandas as pd
 from matplotlib.patheffects import withStroke
 
+from varaccessor.engine.collecting import collecting
 from varaccessor.plotting import style
-from varaccessor.plotting.curves import BandPlot, TrendPlot
-from varaccessor.plotting.image import draw_panels, draw_side_by_side
-from varaccessor.plotting.keywords import Keywords, check_panel_count
+from varaccessor.plotting.curves import BandPlot, RollingPlot, TrendPlot
+from varaccessor.plotting.marks import draw_change_points
+from varaccessor.plotting.noise_map import draw_panels, draw_side_by_side
+from varaccessor.plotting.panels import Keywords, check_panel_count
 from varaccessor.plotting.readout import NearestPoint, Readout
+from varaccessor.plotting.traces import Trace, as_record, key_text, varying
 from varaccessor_widgets import markup
 from varaccessor_widgets.board import Board, Job, Output, WorkPlan
-from varaccessor_widgets.calls import Selection, ShownCall
+from varaccessor_widgets.calls import Selection, ShownCall, plain
 from varaccessor_widgets.controls import Choice, DimSlider
-from varaccessor_widgets.estimate import ESTIMATORS
 from varaccessor_widgets.loading import Loader
 from varaccessor_widgets.maps import STATISTICS, MapStatistic, MapValues
 from varaccessor_widgets.markup import column, row, show, tagged
 from varaccessor_widgets.outputs import WIDTH, NothingToDraw, Numbers, Picture
-from varaccessor_widgets.tabs import View, mark_steps
+from varaccessor_widgets.tabs import ESTIMATORS, View
 
 _SIZE = WIDTH / 2, 3.4
 _ACROSS, _UP = ("x", "lon", "longitude", "i"), ("y", "lat", "latitude", "j")
 _NO_DATA = "There are no data in {}. Click another cell, or move the sliders."
+_VIEWS = {"variance_band": "band", "trend_band": "trend", "rolling_variance": "rolling noise"}
+_PAGE, _MOST_COLUMNS, _MOST_LABELS = 12, 4, 10_000
 
 
 class CubeView(View):
+    """The map of one slice, beside the series of one cell."""
+
     def __init__(self, board: Board, data: Any) -> None:
         self._changed = changed = board.changed
         self._statistic = Choice("map", changed, "statistic")
@@ -107,7 +114,7 @@ class CubeView(View):
             trace, rows = cell.fitted_trace(), 1 if is_slope else 2
             plot.draw_traces([trace], figure.blank(plane.subject, rows, sharex=True))
             if steps is not None:
-                mark_steps(figure.axes[0], cell, steps.run())
+                draw_change_points(figure.axes[0], steps.run())
             figure.suptitle(name, fontsize="medium", **style.LITERAL)
 
         calls = [curve.text if steps is None else steps.text]
@@ -172,8 +179,7 @@ class CubeView(View):
             return
         check_panel_count(count := len(self._maps(cells)))
         rows = ceil(count / (4 if count <= 16 else 8))
-        figure.set_figheight(0.8 + rows * (1.6 if rows < 3 else 1.25))
-        axes = figure.blank_grid(count, rows)
+        axes = figure.blank_grid(count, rows, 1.6 if rows < 3 else 1.25)
         draw_side_by_side(axes, grid, labels, cells.quantity, keywords)
         # One name for each side: those of small panels would run into one another.
         look: dict[str, Any] = {"fontsize": "medium", **style.LITERAL}
@@ -212,3 +218,76 @@ class CubeView(View):
 def _likeliest_first(dims: list[Hashable], names: tuple[str, ...]) -> list[Hashable]:
     """By name, and else the last dimension first, as xarray draws them."""
     return sorted(dims, key=lambda dim: (str(dim).lower() not in names, -dims.index(dim)))
+
+
+class SideBySide(View):
+    """Several ``by`` labels at once: a small picture for each, on one scale."""
+
+    def __init__(self, board: Board) -> None:
+        self._view = Choice("view", board.changed, values=_VIEWS)
+        self._page = Choice("labels", board.changed, "page", [0])
+        self._result, self._traces, self._table = Output(), Output(), Numbers("by-table")
+        self._picture = Picture("side-by-side", "labels side by side", board, (WIDTH, 3.6))
+        self.widget = column(row(self._view, self._page), row(self._picture), self._table)
+
+    def plan(self, selection: Selection) -> WorkPlan:
+        view, moving = self._view.value, selection.rolling(selection.default_window)
+        call = moving if view == "rolling_variance" else selection.fit.then(view)
+        estimate = selection.estimate()
+        result = Job(self._result, call.text, "Fitting every label", call.run)
+        split = partial(self._split, selection)
+        jobs = [
+            result,
+            Job(self._traces, selection.fit.text, "Sorting the labels", split, replans=True),
+            self._picture.job((call.text, self._page.value), partial(self._paint, selection)),
+            self._table.job("Estimating", estimate, self._tabulate, self._page.value),
+        ]
+        return WorkPlan([call.text, estimate.text], result, jobs, call.remark)
+
+    def _split(self, selection: Selection) -> list[Trace]:
+        traces = selection.traces(_MOST_LABELS)
+        firsts = range(0, len(traces), _PAGE)
+        self._page.offer(firsts, [f"{i + 1} to {min(i + _PAGE, len(traces))}" for i in firsts])
+        return traces
+
+    @property
+    def _shown(self) -> list[Trace]:
+        return self._traces.value[self._page.value :][:_PAGE]
+
+    def _paint(self, selection: Selection, figure: Any) -> None:
+        view, traces = self._view.value, self._shown
+        plot: Any
+        if view == "rolling_variance":
+            plot = RollingPlot(window=selection.default_window)
+            traces = [replace(trace, known={view: self._result.value}) for trace in traces]
+        else:
+            kind = BandPlot if view == "variance_band" else TrendPlot
+            plot, key = kind(**plain(selection.whole_model)), (selection.fit.text, self._page.value)
+            traces = selection.memo.get(key, lambda: [_fitted(selection, t) for t in traces])
+        rows = ceil(len(traces) / _MOST_COLUMNS)
+        axes = figure.blank_grid(len(traces), rows, 2.7 if view == "variance_band" else 2.0)
+        with collecting():  # the result has warned of every label
+            plot.side_by_side(axes, traces)
+
+    def _tabulate(self, result: Any) -> str:
+        names, rows = varying(self._shown), []
+        for trace in self._shown:
+            cells = markup.noise_figures(_record_of(result, trace), trace.quantity)
+            rows.append([key_text(trace.key, names or trace.key), *cells.values()])
+        return markup.table(["", *cells], rows)
+
+
+def _fitted(selection: Selection, trace: Trace) -> Trace:
+    """A label that cannot be fitted is left for the plot to pass over."""
+    try:
+        with collecting():
+            return replace(trace, fit=trace.fitted(selection.whole_model))
+    except ValueError:
+        return trace
+
+
+def _record_of(result: Any, trace: Trace) -> pd.Series:
+    labels = tuple(trace.key.values())
+    if isinstance(result, pd.DataFrame):
+        return result.loc[labels if len(labels) > 1 else labels[0]]
+    return as_record(result.sel(trace.key))
