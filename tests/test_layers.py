@@ -111,7 +111,6 @@ def test_findings_are_built_only_by_the_checks():
         for node in ast.walk(modules()[name])
         if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "Finding"
     ]
-    built = [one for one in built if ".plotting." not in one[0]]  # SHIM: use checks.not_drawn
     assert built == [("varaccessor.engine.task", "Finding(precondition.code, message)")]
 
 

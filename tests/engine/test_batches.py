@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from varaccessor.engine.tables import Tables
 
 from tests.engine import line
 from varaccessor.engine.batches import Batches
@@ -11,6 +10,7 @@ from varaccessor.engine.design import Design
 from varaccessor.engine.index import expand
 from varaccessor.engine.report import Report
 from varaccessor.engine.run import fit
+from varaccessor.engine.sample import Regressors
 from varaccessor.engine.task import Task
 from varaccessor.engine.threads import RunOptions
 
@@ -30,8 +30,9 @@ def messy():
 
 
 def batches_of(task, design, values):
-    tables = Tables(np.empty((80, 0)), breaks=np.empty((2, 0))) if task.model else None
-    return Batches(task, design, Cube.of(values, 1), tables, Report(), RunOptions())
+    known = Regressors(slice(None), np.empty((80, 0))) if task.model else None
+    breaks = np.empty((2, 0))
+    return Batches(task, design, Cube.of(values, 1), known, breaks, Report(), RunOptions())
 
 
 @pytest.mark.parametrize("task", KINDS.values(), ids=KINDS)

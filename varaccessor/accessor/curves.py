@@ -10,7 +10,7 @@ from varaccessor.accessor.docstrings import documented, like
 from varaccessor.accessor.trend import Trend
 from varaccessor.labels.duration import read_duration
 from varaccessor.labels.request import Request
-from varaccessor.stats.serial import correlated, rolling, rolling_window, variogram
+from varaccessor.stats.serial import correlated, rolling, variogram
 
 
 @documented
@@ -382,6 +382,6 @@ class Curves(Base):
         >>> round(float(co2.loc["1990"].mean()), 3)
         0.091
         """
-        moving = rolling_window.Window(read_duration(window, "window"), center, min_periods)
+        moving = rolling.Window(read_duration(window, "window"), center, min_periods)
         task = rolling.rolling_variance(moving, method)
         return self._run(task, Request(dim, group, by, value, reach=moving.reach))

@@ -11,7 +11,7 @@ from varaccessor.accessor.base import Base, Keys, Names
 from varaccessor.accessor.docstrings import documented
 from varaccessor.engine.task import Task
 from varaccessor.labels.request import Request
-from varaccessor.stats.inference.tasks import comparison
+from varaccessor.stats.inference import comparison
 from varaccessor.stats.serial import covariance
 
 

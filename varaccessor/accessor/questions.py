@@ -20,31 +20,22 @@ from varaccessor.checks.assumptions import Assumptions
 from varaccessor.engine.task import Field, Levels, Task
 from varaccessor.labels.axis import as_index, as_points
 from varaccessor.labels.request import Request
-from varaccessor.stats import catalog, options
+from varaccessor.stats import catalog, inference, options
 from varaccessor.stats.call import Call
-from varaccessor.stats.inference import tasks as estimators
-from varaccessor.stats.inference.tasks import RECORD, SNR
+from varaccessor.stats.inference import RECORD, SNR
 from varaccessor.stats.model.specification import MOST_BREAKS, check_length
 from varaccessor.stats.outputs import BAND, NOBS, NOUTLIERS, PVALUE, TREND_DOF, VARIANCE
 from varaccessor.stats.serial import covariance
 from varaccessor.stats.spatial import tasks as spatial
 
 if TYPE_CHECKING:
-    from varaccessor.stats.model import differences, tasks, trends
-    from varaccessor.stats.model.readers import (
-        components,
-        curves,
-        homoscedasticity,
-        predictions,
-        rows,
-        trend,
-    )
-    from varaccessor.stats.model.readers import estimate as reml
+    from varaccessor.stats.model import preconditions, tasks, trends
+    from varaccessor.stats.model.readers import components, rows, trend, variances
     from varaccessor.stats.published import fourier, kim_zhu, song_yang
 else:  # these load SciPy
-    differences, tasks, trends = lazy_modules("stats.model", "differences tasks trends")
-    components, curves, homoscedasticity, reml, predictions, rows, trend = lazy_modules(
-        "stats.model.readers", "components curves homoscedasticity estimate predictions rows trend"
+    preconditions, tasks, trends = lazy_modules("stats.model", "preconditions tasks trends")
+    components, rows, trend, variances = lazy_modules(
+        "stats.model.readers", "components rows trend variances"
     )
     fourier, kim_zhu, song_yang = lazy_modules("stats.published", "fourier kim_zhu song_yang")
 
@@ -94,7 +85,9 @@ Entry = Callable[Concatenate[Call, P], Question]
 
 def fit(call: Call) -> Question:
     """Every search is made now, so that no later question needs one."""
-    return Question(tasks.reading(call, partial(reml.record, 0.95), RECORD, fit=tasks.fit_in_full))
+    return Question(
+        tasks.reading(call, partial(variances.record, 0.95), RECORD, fit=tasks.fit_in_full)
+    )
 
 
 # The noise as one number
@@ -107,7 +100,7 @@ def estimate(
     if call.is_field:
         return Question(spatial.record(call, method, settings, interval, level), None)
     estimator = catalog.build(method, settings)
-    task = estimators.record(estimator, interval, level)
+    task = inference.record(estimator, interval, level)
     if method != "auto":
         return Question(_checked(_for_method(call, method, settings), task, estimator.robust), None)
     if not call.model.needs_reml:
@@ -122,7 +115,7 @@ def estimate(
 
 def reml_estimate(call: Call, level: float, *further: Field) -> Question:
     fields = RECORD + _SERIAL * call.model.is_correlated + further
-    task = tasks.reading(call, partial(reml.record, options.level(level)), fields)
+    task = tasks.reading(call, partial(variances.record, options.level(level)), fields)
     return Question(task, {"confidence_level": level})
 
 
@@ -130,18 +123,18 @@ def snr(call: Call, method: str) -> Question:
     if call.is_field:
         return Question(spatial.snr(call, method), None)
     estimator = catalog.build(method, {})
-    task = estimators.snr(estimator)
+    task = inference.snr(estimator)
     if method not in ("gsj", "auto"):
         return Question(_checked(_for_method(call, method, {}), task, estimator.robust), None)
     if call.model.needs_reml:
-        return Question(tasks.reading(call, reml.snr, (SNR,)))
+        return Question(tasks.reading(call, variances.snr, (SNR,)))
     return Question(_checked(call, task, estimator.robust))
 
 
 def _checked(call: Call, task: Task, robust: bool) -> Task:
     """An estimator that takes differences: with its checks, and after any cycle and outliers."""
     task = Assumptions(call, robust).around(task)
-    return task if call.model.is_default else differences.on_cleaned_data(call, task)
+    return task if call.model.is_default else tasks.on_cleaned_data(call, task)
 
 
 # The noise along x
@@ -162,7 +155,7 @@ def variance_band(
     if _is_published(method, "calibrated", _BANDS, settings):
         common = {"confidence_level": level, "simultaneous": simultaneous, "rng": seed}
         return _published(call, _BANDS, method, settings, against, **common)
-    band = curves.VarianceBand(
+    band = variances.VarianceBand(
         options.level(level), seed if options.flag("simultaneous", simultaneous) else None
     )
     task = _curve(call, band, BAND, against, levels)
@@ -174,7 +167,7 @@ def variance_function(
 ) -> Question:
     settings, levels = with_durations(settings), _levels(against, at)
     if not _is_published(method, "penalized", _FUNCTIONS, settings):
-        task = _curve(call, curves.VarianceBand(None), (VARIANCE,), against, levels)
+        task = _curve(call, variances.VarianceBand(None), (VARIANCE,), against, levels)
         return Question(task, {"against": against})
     form = call.model.trend
     if method == "local_variogram" and form in ("smooth", "linear", "constant"):
@@ -194,13 +187,13 @@ def homoscedasticity_test(
 
 def score_test(call: Call, rng: Seed, against: str | None) -> Question:
     fields = Field("statistic", "score statistic of constant variance"), PVALUE, NOBS
-    read = partial(homoscedasticity.score_test, options.seed(rng), _is_level(against))
+    read = partial(variances.score_test, options.seed(rng), _is_level(against))
     return Question(tasks.reading(call, read, fields))
 
 
 def _curve(
     call: Call,
-    band: curves.VarianceBand,
+    band: variances.VarianceBand,
     fields: tuple[Field, ...],
     against: str | None,
     levels: Levels,
@@ -212,7 +205,10 @@ def _curve(
     if levels == "rows":
         return reading(read, fields, along="rows")
     if levels is None:
-        fields, levels = (*fields, Field("level", "fitted mean", "level")), (*range(curves.LEVELS),)
+        fields, levels = (
+            (*fields, Field("level", "fitted mean", "level")),
+            (*range(variances.LEVELS),),
+        )
     return reading(read, fields, along="index", index=("level", levels))
 
 
@@ -270,7 +266,7 @@ def coefficients(call: Call, level: float) -> Question:
     model = call.model
     sought = [f"step {number + 1}" for number in range(MOST_BREAKS * (model.breaks == "auto"))]
     terms = (*model.covariates, *(sought or model.breaks))
-    read = partial(reml.coefficients, options.level(level), len(terms))
+    read = partial(trend.coefficients, options.level(level), len(terms))
     fields, index = _with_error(Field("estimate", "coefficient")), ("term", terms)
     task = tasks.reading(call, read, fields, along="index", index=index, spare=len(sought))
     return Question(task, {"confidence_level": level})
@@ -286,7 +282,7 @@ def step_locations(call: Call) -> Question:
 def predict(call: Call, level: float) -> Question:
     mean, *limits = _with_limits(Field("mean", "prediction", "level"))
     fields = mean, Field("sd", "standard deviation of a new reading", "y"), *limits
-    read = partial(predictions.predict, options.level(level))
+    read = partial(rows.predict, options.level(level))
     task = tasks.reading(call, read, fields, along="x", beyond=True)
     return Question(task, {"confidence_level": level})
 
@@ -370,7 +366,7 @@ def variance_components(call: Call, level: float) -> Question:
         (*variance, Field("share", "share of the variance")),
         along="index",
         index=("component", ("between", "within")),
-        preconditions=tasks.needs_of_members(call),
+        preconditions=preconditions.needs_of_members(call),
         fit=tasks.fit_members,
     )
     return Question(task, {"confidence_level": level})

@@ -13,7 +13,7 @@ from varaccessor.accessor.base import Base, Keys, Names
 from varaccessor.accessor.docstrings import documented, like
 from varaccessor.labels.request import Request
 from varaccessor.stats.estimator import Estimator
-from varaccessor.stats.inference.tasks import number
+from varaccessor.stats.inference import number
 from varaccessor.stats.repeated import averaging, partitioning, sample_variance, sequencing
 from varaccessor.stats.scalar import (
     covariate_matched,

@@ -122,12 +122,12 @@ def _dropped(record: dict[str, Floats], parts: Parts, count: int) -> str:
     offered, used = int(record["nrows"].sum()), int(record["nobs"].sum())
     outliers, failed = int(np.nansum(record.get("noutliers", 0))), count - record["nobs"].size
     unused, unfitted = offered - used - outliers, present - repeated - offered
-    has_own_trends = questions.trends.trend_of(parts[0][0].model).is_per_member
+    where_unused = questions.trends.trend_of(parts[0][0].model).unused_rows
     causes = [
         f"{values - present:,} missing" * (values > present),
         f"{repeated:,} repeated" * (repeated > 0),
         f"{outliers:,} outlier{'s' * (outliers != 1)}" * ("noutliers" in record),
-        f"{unused:,} {'in short members' if has_own_trends else 'alone at their x'}" * (unused > 0),
+        f"{unused:,} {where_unused}" * (unused > 0),
         f"{unfitted:,} in " * (unfitted > 0) + f"{failed:,} series without a fit" * (failed > 0),
     ]
     return f"{', '.join(filter(None, causes)) or 'nothing'}; {used:,} values were used"

@@ -20,11 +20,9 @@ from varaccessor.stats.options import one_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from varaccessor.plotting import compare, curves, noise_map, variogram
+    from varaccessor.plotting import curves, estimates, noise_map
 else:
-    compare, curves, noise_map, variogram = lazy_modules(
-        "plotting", "compare curves noise_map variogram"
-    )
+    curves, estimates, noise_map = lazy_modules("plotting", "curves estimates noise_map")
 
 
 class _Default(str):
@@ -183,7 +181,7 @@ class Plots:
         'intercept: 14,...'
         """
         refuse_mistyped(options, Plots.variogram)
-        plot = variogram.VariogramPlot(max_lag=max_lag, method=method, **options)
+        plot = estimates.VariogramPlot(max_lag=max_lag, method=method, **options)
         return plot(self._obj, Request(dim, group, by, value), ax)
 
     @like(trend)
@@ -216,7 +214,7 @@ class Plots:
         ['rice', 'gsj']
         """
         refuse_mistyped(options, Plots.compare)
-        plot = compare.ComparePlot(methods=methods, confidence_level=confidence_level, **options)
+        plot = estimates.ComparePlot(methods=methods, confidence_level=confidence_level, **options)
         return plot(self._obj, Request(dim, group, by, value), ax)
 
     @like(trend)

@@ -168,6 +168,8 @@ def describe(name: Hashable, default: str) -> str:
 
 
 def label_text(label: Any) -> str:
+    if isinstance(label, tuple):
+        return f"({', '.join(map(label_text, label))})"
     if isinstance(label, float | np.floating) and len(str(label)) > 8 and abs(float(label)) < 1e4:
         return f"{label:.6g}"
     return repr(str(label)) if isinstance(label, str) else str(label).removesuffix(" 00:00:00")

@@ -17,8 +17,7 @@ from matplotlib.colors import to_rgb, to_rgba
 
 from varaccessor._lazy import importing
 from varaccessor._typing import Floats
-from varaccessor.labels.metadata import squared, with_units
-from varaccessor.labels.quantities import stated_units
+from varaccessor.labels.metadata import squared, stated_units, with_units
 
 # Okabe and Ito's colours, which stay distinct under every common colour blindness.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")

@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from varaccessor.labels.keys import as_keys, is_name
-from varaccessor.labels.pandas.keys import DATE_PARTS
+from varaccessor.labels.pandas.names import DATE_PARTS
 from varaccessor.labels.xarray.keys import given_keys, is_known
 from varaccessor.plotting.style import show_label
 from varaccessor_widgets.calls import PassedValue, Selection, as_list, literal, one_or_list, plain

@@ -8,6 +8,7 @@ import numpy as np
 
 from varaccessor._lazy import cached_property
 from varaccessor._typing import Bools, Floats, Ints
+from varaccessor.checks.members_correlated import design_effect
 from varaccessor.engine.design import Design
 from varaccessor.engine.sample import Points, SeriesBlock
 from varaccessor.engine.task import Batch
@@ -22,7 +23,6 @@ from varaccessor.stats.model.specification import Model
 from varaccessor.stats.model.steps import with_found_steps
 from varaccessor.stats.model.trends import TrendKind
 from varaccessor.stats.model.variance import VarianceFunction, VariancePosterior
-from varaccessor.stats.repeated.design_effect import design_effect
 
 _MOST_REFITS = 6
 _FEW_DOF = 20.0

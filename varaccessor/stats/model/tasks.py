@@ -22,7 +22,6 @@ from varaccessor.stats.model.mean import SmoothedMean
 from varaccessor.stats.model.noise import noise_of
 from varaccessor.stats.model.outliers import outlier_rows
 from varaccessor.stats.model.preconditions import fitted_rows, preconditions
-from varaccessor.stats.model.preconditions import needs_of_members as needs_of_members  # SHIM
 from varaccessor.stats.model.readers import pairs, trend
 from varaccessor.stats.model.readers.components import counted_rows
 from varaccessor.stats.model.regression import PartialRegression

@@ -52,6 +52,8 @@ class TrendKind:
     is_penalised = False
     """Whether the slope is a random walk, whose variance the search must find."""
     is_per_member = True
+    unused_rows = "in short members"
+    """Where the rows that ``fitted_rows`` leaves out are, in a summary's words."""
     has_slope = has_rate = True
     common_parts: tuple[str, ...] = ("cycle", "covariates", "breaks")
     """The parts of the mean beside the members' own trends."""
@@ -216,6 +218,7 @@ class SharedTrend(TrendKind):
 
     lines = 0
     is_per_member = has_rate = False
+    unused_rows = "alone at their x"
     common_parts = (*TrendKind.common_parts, "trend")
 
     def needs_of_x(self, call: str, model: Model) -> Precondition:

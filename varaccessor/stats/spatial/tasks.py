@@ -20,7 +20,7 @@ from varaccessor.engine.task import Batch, Field, Precondition, Results, Task
 from varaccessor.stats import catalog, options
 from varaccessor.stats.call import Call
 from varaccessor.stats.estimator import Estimator
-from varaccessor.stats.inference.tasks import METHOD, RECORD, SNR, chi2_limits, task_of
+from varaccessor.stats.inference import METHOD, RECORD, SNR, chi2_limits, task_of
 from varaccessor.stats.outputs import VARIANCE
 from varaccessor.stats.scalar.gsj import RESIDUAL
 from varaccessor.stats.spatial.grid import GridStencil

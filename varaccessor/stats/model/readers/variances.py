@@ -11,7 +11,7 @@ from varaccessor._typing import Bools, Floats, Ints
 from varaccessor.engine.design import boundaries
 from varaccessor.engine.sample import Points
 from varaccessor.engine.task import Levels, Results
-from varaccessor.stats.inference.tasks import METHOD
+from varaccessor.stats.inference import METHOD
 from varaccessor.stats.model.log_variance import LogVarianceCurve, limits
 from varaccessor.stats.model.readers import rows
 from varaccessor.stats.model.segments import Segments

@@ -1,1 +1,0 @@
-from varaccessor.plotting.estimates import ComparePlot  # noqa: F401  # SHIM: use estimates

@@ -1,1 +1,0 @@
-from varaccessor.plotting.estimates import VariogramPlot  # noqa: F401  # SHIM: use estimates

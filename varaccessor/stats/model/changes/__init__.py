@@ -1,1 +1,0 @@
-# SHIM: use steps.py and cycle.py

@@ -1,1 +1,0 @@
-from varaccessor.stats.model.steps import with_steps  # noqa: F401  # SHIM

@@ -1,1 +1,0 @@
-from varaccessor.stats.model.steps import level_steps  # noqa: F401  # SHIM

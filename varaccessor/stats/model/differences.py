@@ -1,1 +1,0 @@
-from varaccessor.stats.model.tasks import on_cleaned_data  # noqa: F401  # SHIM

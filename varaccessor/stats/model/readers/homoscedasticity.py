@@ -1,1 +1,0 @@
-from varaccessor.stats.model.readers.variances import score_test  # noqa: F401  # SHIM

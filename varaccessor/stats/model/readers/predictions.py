@@ -1,1 +1,0 @@
-from varaccessor.stats.model.readers.rows import predict  # noqa: F401  # SHIM

@@ -1,1 +1,0 @@
-from varaccessor.stats.model.cycle import CyclePeriod  # noqa: F401  # SHIM

@@ -1,1 +1,0 @@
-from varaccessor.stats.model.cycle import criterion  # noqa: F401  # SHIM

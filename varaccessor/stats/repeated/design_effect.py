@@ -1,1 +1,0 @@
-from varaccessor.checks.members_correlated import design_effect as design_effect  # SHIM
