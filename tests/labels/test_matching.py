@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from xarray.groupers import BinGrouper, TimeResampler
 
 from tests.fit.data import effects
+from varaccessor import DiffvarWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::varaccessor.DiffvarWarning")
 
@@ -313,3 +314,15 @@ def test_columns_of_one_name_each_take_their_own_covariate():
     frame = 3 * rain + normal(40, 2, seed=1)
     found = frame.diffvar.detrend(covariates={"rain": rain}, **LINE)
     assert_allclose(found, frame.diffvar.detrend(covariates={"rain": rain.to_numpy()}, **LINE))
+
+
+def test_new_readings_without_dates_are_of_another_kind():
+    y = xr.DataArray(normal(40), {"time": pd.date_range("2020", periods=40)})
+    with pytest.raises(TypeError, match="numbers such as 0, but the fit's holds dates such as"):
+        y.diffvar.fit(**LINE).score(y.drop_vars("time"))
+
+
+def test_an_empty_partner_leaves_no_covariance():
+    y = xr.DataArray(normal(40), {"time": pd.date_range("2020", periods=40)})
+    with pytest.warns(DiffvarWarning):
+        assert np.isnan(y.diffvar.cov(other=y[:0]))

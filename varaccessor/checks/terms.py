@@ -12,7 +12,7 @@ from varaccessor.engine.sample import Points
 from varaccessor.engine.spelling import spell
 from varaccessor.stats.call import Call
 from varaccessor.stats.model.cycle import CyclePeriod, criterion
-from varaccessor.stats.model.segments import Segments, extents, rows_of, typical_steps
+from varaccessor.stats.model.segments import Segments, rows_of, typical_steps
 from varaccessor.stats.model.state import State
 from varaccessor.stats.tuning import model as tuning
 
@@ -89,7 +89,7 @@ def _count_of(count: float, step: float, design: Design) -> str | float:
 def check_reach(state: State, points: Points, report: Report) -> None:
     """Say why some of the points that were asked for get NaN."""
     if points.baseline is not None:
-        first, last = extents(state.design)
+        first, last = state.design.extents
         is_outside = (points.baseline[:, 0] > last) | (points.baseline[:, 1] < first)
         report.note(_NO_BASELINE, is_outside[:, None])
     if points.runs is not None and not state.trend.is_per_member:

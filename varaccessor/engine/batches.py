@@ -180,7 +180,7 @@ class Batches:
             room = int(present[some].sum()) + 1
             y, rows = np.empty(room), np.empty(room, np.int64)
             sizes = np.empty((some.size, runs.size - 1), np.int64)
-            tiles.drop_missing(by_cell, some, runs, y, rows, sizes, np.empty(sizes.shape, bool))
+            tiles.drop_missing(by_cell, some, runs, y, rows, sizes)
             if total := sizes.sum():
                 yield index.thinned(rows[:total], sizes, index.cells.T[some]), y[:total, None]
 

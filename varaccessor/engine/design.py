@@ -150,6 +150,11 @@ class Design:
         return self.x[self.runs[1:] - 1] - self.x[self.runs[:-1]]
 
     @cached_property
+    def extents(self) -> tuple[Floats, Floats]:
+        """The first and the last x of each series."""
+        return -self.longest(-self.x[self.runs[:-1]]), self.longest(self.x[self.runs[1:] - 1])
+
+    @cached_property
     def first_at_x(self) -> Bools:
         """Whether each row is the first of its run at its x."""
         first_at_x = np.empty(self.x.size, bool)

@@ -146,10 +146,7 @@ def _faults(values: Floats) -> Floats:
 
 def _within(design: Design, x: Floats, counts: Ints) -> Bools:
     """Whether points, of which each series has ``counts``, lie in their series' range."""
-    low = -design.longest(-design.x[design.runs[:-1]])
-    high = design.longest(design.x[design.runs[1:] - 1])
-    if counts.size > 1:
-        low, high = low.repeat(counts), high.repeat(counts)
+    low, high = (end.repeat(counts) if counts.size > 1 else end for end in design.extents)
     return (x >= low) & (x <= high)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from varaccessor._typing import Bools, Floats, Ints
+from varaccessor._typing import Floats, Ints
 from varaccessor.kernels.jit import kernel
 
 
@@ -65,19 +65,17 @@ def keep_columns(tile: Floats, columns: Ints, packed: Floats) -> None:
 
 @kernel
 def drop_missing(
-    turned: Floats, columns: Ints, runs: Ints, y: Floats, rows: Ints, sizes: Ints, infinite: Bools
+    turned: Floats, columns: Ints, runs: Ints, y: Floats, rows: Ints, sizes: Ints
 ) -> None:
     """Lay a transposed tile's columns end to end without NaN. ``y`` and ``rows`` need a spare."""
     filled = 0
     for c in range(columns.size):
         column = turned[columns[c]]
         for run in range(runs.size - 1):
-            start, seen = filled, False
+            start = filled
             for i in range(runs[run], runs[run + 1]):
                 value = column[np.uint64(i)]
                 y[np.uint64(filled)] = value
                 rows[np.uint64(filled)] = i
                 filled += value == value
-                seen |= abs(value) == np.inf
             sizes[c, run] = filled - start
-            infinite[c, run] = seen

@@ -151,7 +151,7 @@ def _join(obj: Labelled, other: Labelled, core: Core, task: Task, dim: Hashable)
     keys = [key for key in keys if is_name(key) and key in obj.coords and obj[key].dims == (dim,)]
     shared = [key for key in keys if key in other.coords and other[key].dims == (dim,)]
     lacking = [key for key in keys if key not in shared]
-    if dim == core.dim and core.x.name in shared:
+    if dim == core.dim and core.x.name in shared and (is_outer or other.sizes[dim]):
         x = other[core.x.name]
         pairing.check_axes(core.axis(), Axis.read(labels_of(x), x.name, stated_units(x)))
     if dim in obj.coords and dim in other.coords and (lacking or not is_outer):
@@ -168,7 +168,7 @@ def _join(obj: Labelled, other: Labelled, core: Core, task: Task, dim: Hashable)
     join = Join.outer(ours, theirs)
     if not is_outer:
         join = join.where((join.ours >= 0) & (join.theirs >= 0))
-        if obj.sizes[dim] and not join.ours.size:
+        if obj.sizes[dim] and other.sizes[dim] and not join.ours.size:
             raise disjoint("other=", ours[0], theirs[0], dim)
     if join.adds_rows and lacking:
         raise ValueError(

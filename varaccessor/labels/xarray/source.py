@@ -140,11 +140,13 @@ class XarraySource(Source):
                 for dim in fitted.dims
                 if dim in fitted.cells or (dim in theirs.sizes and dim in keyed)
             }
+            # Labels of new may go on from 0, 1, …, and positions against times are a TypeError.
+            x_is_checked_later = self.core.dim in new.coords or fitted.layout.axis.clock is not None
             for dim, both in labels.items():
                 if dim in self.coords and dim in new.coords:
                     units = stated_units(new.coords[dim]), stated_units(self.coords[dim])
                     check_same_units(f"The labels of new along {dim!r}", *units, "the fit's")
-                elif not (dim == self.core.dim and dim in new.coords):  # x may go on from 0, 1, …
+                elif not (dim == self.core.dim and x_is_checked_later):
                     _check_positions(dim, *both, dim in self.coords, dim in new.coords)
             yield fitted, readings, {d: seen(f"{d} =", *labels[d][::-1]) for d in fitted.cells}
 

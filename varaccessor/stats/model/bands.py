@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from varaccessor._typing import Floats
 from varaccessor.engine.design import Design, search_within
 from varaccessor.kernels import statespace_smoother as smoother
-from varaccessor.stats.model.segments import Locations, Segments, extents, gaps, typical_steps
+from varaccessor.stats.model.segments import Locations, Segments, gaps, typical_steps
 from varaccessor.stats.model.solver import LANES, LaneSum, Models, UnseenRows
 
 if TYPE_CHECKING:
@@ -156,7 +156,7 @@ def baseline_weights(design: Design, baseline: Floats, is_rate: bool) -> Floats:
 
     A baseline that holds no row lies between two.
     """
-    by_series, x, (first, last) = Segments(design.starts), design.x, extents(design)
+    by_series, x, (first, last) = Segments(design.starts), design.x, design.extents
     low, high = np.maximum(baseline[:, 0], first), np.minimum(baseline[:, 1], last)
 
     def at(point: Floats) -> np.ndarray:

@@ -13,7 +13,7 @@ from varaccessor.engine.spelling import spell
 from varaccessor.engine.task import Precondition
 from varaccessor.stats.call import Call
 from varaccessor.stats.model.cycle import CyclePeriod, fewest_columns
-from varaccessor.stats.model.segments import Segments, extents, typical_steps, ungrouped
+from varaccessor.stats.model.segments import Segments, typical_steps, ungrouped
 from varaccessor.stats.model.specification import Length, Model
 from varaccessor.stats.model.trends import trend_of
 
@@ -132,7 +132,7 @@ def _suits_trends(call: Call, design: Design) -> Bools:
 
 
 def _overlap(design: Design) -> Bools:
-    first, last = extents(design)
+    first, last = design.extents
     members = Segments(design.runs).owners[design.merged_rows]
     changes = np.diff(members, prepend=0) != 0
     changes[design.starts[:-1]] = False

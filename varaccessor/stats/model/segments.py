@@ -116,13 +116,6 @@ def typical_steps(design: Design) -> Floats:
 
 
 @cached
-def extents(design: Design) -> tuple[Floats, Floats]:
-    """The first and the last x of each series."""
-    first, last = design.x[design.runs[:-1]], design.x[design.runs[1:] - 1]
-    return -design.longest(-first), design.longest(last)
-
-
-@cached
 def ungrouped(design: Design) -> Design:
     """The same rows, with each member as a series of its own."""
     return replace(design, series=np.arange(design.runs.size), grouped=False)

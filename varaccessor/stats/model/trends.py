@@ -17,7 +17,7 @@ from varaccessor.kernels.statespace_smoother import ABSORBED, DOF
 from varaccessor.stats.model import bands
 from varaccessor.stats.model.bands import Band, BandRequest, Student
 from varaccessor.stats.model.correlations import NoiseCorrelation
-from varaccessor.stats.model.segments import Locations, Segments, extents, typical_steps, ungrouped
+from varaccessor.stats.model.segments import Locations, Segments, typical_steps, ungrouped
 from varaccessor.stats.model.solver import RADIANS_PER_DOF, Models, System
 from varaccessor.stats.model.specification import Length, Model
 from varaccessor.stats.model.spline import KNOTS_PER_WAVELENGTH, RegressionSpline
@@ -247,7 +247,7 @@ class SharedTrend(TrendKind):
         return mean.regression.lost / (mean.design.nobs - mean.regression.lost)
 
     def out_of_reach(self, design: Design, x: Floats, series: Ints) -> Bools:
-        first, last = extents(design)
+        first, last = design.extents
         return (x < first[series]) | (x > last[series])
 
     def band(self, state: State, request: BandRequest) -> Band:

@@ -13,7 +13,7 @@ from varaccessor._typing import Floats, Ints
 from varaccessor.engine.sample import SeriesBlock
 from varaccessor.stats.model.cycle import CyclePeriod
 from varaccessor.stats.model.log_variance import LogVarianceCurve
-from varaccessor.stats.model.segments import Locations, Segments, extents, rows_of, typical_steps
+from varaccessor.stats.model.segments import Locations, Segments, rows_of, typical_steps
 from varaccessor.stats.model.specification import Length
 from varaccessor.stats.tuning import model as tuning
 
@@ -157,7 +157,7 @@ class VarianceFunction:
         regression, design, rows = mean.regression, mean.design, mean.regression.rows
         (squares, dof), level = squares_of(mean, effect), np.zeros(design.n_series)
         steps, periods = regression.terms.steps, regression.model.variance_periods
-        first, last = (end[:, None] for end in extents(design))
+        first, last = (end[:, None] for end in design.extents)
         jumps = np.where((steps > first) & (steps <= last), steps, np.nan)
         order = slice(None) if design.merge_order is None else design.merge_order
         along_x = partial(LogVarianceCurve.fit, rows.x[order], design.starts, wraps=False)
