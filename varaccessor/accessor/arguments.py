@@ -1,7 +1,5 @@
 """A call's arguments, read once: for the statistics, for the labels and for ``attrs``."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace

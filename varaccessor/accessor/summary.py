@@ -1,7 +1,5 @@
 """What a ``Fit`` prints: the model, the noise, the coefficients and what was dropped."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Sequence
 from html import escape

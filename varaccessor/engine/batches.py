@@ -4,8 +4,6 @@ A *tile* is a few series by a few cells as they lie in the cube, small enough to
 Its clean cells are one batch as they are. The others lose their missing rows, and lie end to end.
 """
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Taking a call's warnings as values, without touching the filters that all threads share."""
 
-from __future__ import annotations
-
 import pickle
 import sys
 from collections.abc import Iterator

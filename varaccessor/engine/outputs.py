@@ -1,7 +1,5 @@
 """Collects the results of a call's batches."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

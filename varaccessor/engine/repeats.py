@@ -5,8 +5,6 @@ multiple of k, for some k above 1. Real replicates can be equal too, so a stretc
 taken for a repeat only if chance cannot explain it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

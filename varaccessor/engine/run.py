@@ -1,7 +1,5 @@
 """Runs a task over every series of a cube, or over the fits that were kept of them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from contextlib import nullcontext
 from dataclasses import dataclass, replace

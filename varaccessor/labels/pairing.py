@@ -1,7 +1,5 @@
 """Each series beside its partner in ``other=``, whichever library has them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace

@@ -3,8 +3,6 @@
 All that is done with an object is here. pandas and xarray each add a reader and a writer.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager

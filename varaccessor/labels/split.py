@@ -1,7 +1,5 @@
 """Any of the four containers as a list of plain series, read as the statistics read it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """One figure that shows whether a model suits a series."""
 
-from __future__ import annotations
-
 from statistics import NormalDist
 from typing import Any
 

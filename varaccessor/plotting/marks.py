@@ -1,7 +1,5 @@
 """What the plots are made of: the data as dots, a curve in its band, steps, and quantiles."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from statistics import NormalDist

@@ -1,7 +1,5 @@
 """Noise, SNR or slope over the dimensions that remain, as an image or a profile."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from textwrap import fill
 from typing import Any

@@ -1,7 +1,5 @@
 """How a plot is laid out: the keywords of drawing, and its series on one Axes or over panels."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace

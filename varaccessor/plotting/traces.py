@@ -1,7 +1,5 @@
 """The series of a plot, and the public calls that give every fitted number in it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

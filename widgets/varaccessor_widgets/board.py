@@ -4,8 +4,6 @@ The controls give a ``WorkPlan``: for each output, a key that names all that it 
 output whose key differs from its plan's is out of date, and is dimmed until its job is done.
 """
 
-from __future__ import annotations
-
 import asyncio
 import signal
 import sys

@@ -1,7 +1,5 @@
 """Reading an xarray object into memory while the panel goes on answering."""
 
-from __future__ import annotations
-
 import pickle
 import sys
 import time

@@ -1,7 +1,5 @@
 """A result on show: in figures, or as a PNG that is drawn without pyplot and follows the mouse."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 from io import BytesIO
 from math import ceil

@@ -1,7 +1,5 @@
 """The pages that take the place of the tabs where there are many series."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The panel of ``explore()``: pickers on top, then tabs or a map, then what to do and the call."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The controls that choose ``value``, ``dim``, ``group`` and ``by``, and their first guesses."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """What a view is, and the tabs of one series: each shows a call, in figures and as a picture."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Covariates aligned with the rows of a Series or DataFrame, and perhaps with its columns."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 

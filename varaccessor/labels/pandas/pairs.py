@@ -1,7 +1,5 @@
 """Which of a frame's columns are compared: all with all, or each with its partner in ``other=``."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

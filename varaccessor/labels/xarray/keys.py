@@ -1,7 +1,5 @@
 """What is given along an xarray object's dimensions, aligned with them: keys and covariates."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Which series of an xarray object are compared: those along a dimension, or with ``other=``."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import replace
 from math import prod

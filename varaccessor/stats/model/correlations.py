@@ -4,8 +4,6 @@ Each is a stationary process in continuous time plus white noise, so it holds at
 A new family is a function from the unit cube, a row in ``FAMILIES`` and its prior probability.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

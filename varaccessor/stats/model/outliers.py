@@ -4,8 +4,6 @@ Outliers mask one another, so every row that stands out of its neighbours is fir
 that the rest then predict well enough are taken back.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

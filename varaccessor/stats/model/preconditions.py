@@ -1,7 +1,5 @@
 """What a series needs for the model, worded for the user. The trend adds its own needs."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """A question of the model as a task: one fit, and a reader of it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

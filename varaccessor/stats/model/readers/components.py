@@ -5,8 +5,6 @@ the error is that of each member's own fit. On balanced data with lines or level
 the analysis of variance, which there equals restricted likelihood.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

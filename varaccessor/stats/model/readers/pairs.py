@@ -1,7 +1,5 @@
 """Several series' noise side by side: what each fit gives, their covariance and their ratio."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import fdtr, fdtri, ndtr, ndtri, stdtr, stdtrit
 

@@ -1,7 +1,5 @@
 """A value for each row: the mean and its parts, the residuals, and a new reading's forecast."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from varaccessor._typing import Floats

@@ -1,7 +1,5 @@
 """The mean's estimates: the trend with its band, its slope, and the terms' coefficients."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The noise's variance: as one number, as a curve with its band, and whether it is constant."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 
