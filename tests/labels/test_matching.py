@@ -160,7 +160,6 @@ def test_other_is_split_by_the_datas_zone_and_bins():
         {"time": TimeResampler("30D")},
         {"day": BinGrouper(bins=4)},
     ],
-    ids=str,
 )
 def test_new_rows_fall_into_the_fits_own_bins(by):
     y = pd.Series(normal(200) + np.arange(200), pd.date_range("2020", periods=200, name="time"))
