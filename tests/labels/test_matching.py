@@ -67,8 +67,8 @@ def test_keys_and_new_columns_match_by_the_names_of_levels():
 def test_other_matches_whatever_the_rounding(convert, model):
     y = pd.Series(normal(200), pd.Index(np.arange(200) / 10, name="x"))
     other = y + normal(200, seed=1)
-    wanted = y.diffvar.corr(other=other[3:], **model)
-    rounded = other.set_axis(y.index.astype("f4"))[3:]
+    wanted = y.diffvar.corr(other=other.iloc[3:], **model)
+    rounded = other.set_axis(y.index.astype("f4")).iloc[3:]
     assert_allclose(convert(y).diffvar.corr(other=convert(rounded), **model), wanted, 1e-5)
 
 

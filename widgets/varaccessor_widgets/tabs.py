@@ -244,7 +244,7 @@ class BandTab(CallTab):
 
 def _band_cards(name: str, band: pd.DataFrame, units: str, *others: tuple[str, str]) -> str:
     """The range of a curve, any other cards, and the width of its band."""
-    curve, width = band.iloc[:, 0], (band["upper"] - band["lower"]).median()
+    curve, width = band.iloc[:, 0], (band["upper"] - band["lower"]).dropna().median()
     spread = name, markup.span(curve.min(), curve.max(), units)
     return markup.cards(spread, *others, ("median width of the band", figures(width, units)))
 
@@ -294,7 +294,7 @@ class RollingTab(CallTab):
         return self._show(selection, "Moving the window", selection.rolling(self._rows, **method))
 
     def _describe(self, selection: Selection, result: Any) -> str:
-        values = pd.Series(result.to_numpy().ravel())
+        values = pd.Series(result.to_numpy().ravel()).dropna()
         units = selection.trace.quantity.variance.units
         middle = "median noise variance", figures(values.median(), units)
         return markup.cards(middle, ("range", markup.span(values.min(), values.max(), units)))
