@@ -167,6 +167,15 @@ def test_a_fits_figure_is_of_one_series_as_it_was_when_fitted():
     assert_allclose(points(fit.plot().axes[0], "data")[1], before)
 
 
+@pytest.mark.filterwarnings("ignore::varaccessor.DiffvarWarning")
+@pytest.mark.parametrize("convert", [pd.Series.copy, pd.Series.to_frame, pd.Series.to_xarray])
+@pytest.mark.parametrize("values", [[], [1.0], [np.nan] * 9], ids=["empty", "short", "missing"])
+def test_a_series_without_a_fit_has_no_figure(convert, values):
+    fit = convert(pd.Series(values, dtype=float, name="y")).diffvar.fit()
+    with pytest.raises(ValueError, match="could not be fitted"):
+        fit.plot()
+
+
 @ignoring_diagnostics
 def test_the_variogram_marks_estimate_beside_an_intercept_that_differs(ax):
     co2 = datasets.mauna_loa()

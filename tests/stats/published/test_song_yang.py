@@ -186,7 +186,7 @@ def test_no_noise_gives_zero_and_no_pvalue(slope):
 
 def test_the_bootstrap_holds_no_matrix_of_rows_by_resamples():
     _, _, series = sample(10_000)
-    series[:100].diffvar.variance_band(method="bootstrap")
+    series.iloc[:100].diffvar.variance_band(method="bootstrap")
     tracemalloc.start()
     series.diffvar.variance_band(method="bootstrap", n_resamples=2000)
     peak = tracemalloc.get_traced_memory()[1]

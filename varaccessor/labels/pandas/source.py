@@ -111,7 +111,8 @@ class PandasSource(Source):
 
     def values_of(self, rows: Any, variable: PreparedVariable) -> np.ndarray:
         laid = np.full(self.outline.values.shape, np.nan)
-        laid.reshape(-1, len(rows))[self.outline.slots] = rows.to_numpy(float).T
+        if laid.size:
+            laid.reshape(-1, len(rows))[self.outline.slots] = rows.to_numpy(float).T
         return laid
 
     def score(self, task: Task, request: Request, report: Report, new: Any, covariates: Any) -> Any:
