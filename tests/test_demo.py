@@ -16,6 +16,7 @@ def demo(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_demo_prints_estimates_beside_the_naive_variance_and_draws_a_band(tmp_path):
     done = demo(tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
@@ -27,6 +28,7 @@ def test_the_demo_prints_estimates_beside_the_naive_variance_and_draws_a_band(tm
     assert imread(tmp_path / "variance_band.png").std() > 0.05
 
 
+@pytest.mark.slow
 def test_the_demo_explains_a_picture_that_cannot_be_saved(tmp_path):
     done = demo(tmp_path, "--output", "absent/band.png")
     assert done.returncode == 1

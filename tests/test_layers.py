@@ -133,6 +133,7 @@ def test_the_widgets_compute_only_through_the_accessor():
     assert others <= {"", "DiffvarWarning", "datasets", "stats.catalog"}
 
 
+@pytest.mark.slow
 def test_importing_loads_nothing_heavy():
     code = "import sys, varaccessor; print(*sys.modules)"
     loaded = subprocess.run(

@@ -239,6 +239,7 @@ def test_tasks_start_no_threads_even_in_the_users_own_map_blocks(monkeypatch):
     assert [name for name in started if name.startswith("diffvar")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", ["threads", "sync"])
 def test_memory_stays_far_below_a_cube_of_whole_maps(scheduler, through_files):
     values = dask.array.ones((1, 600, 150, 160), chunks=(1, 10, -1, -1), dtype=np.float32)

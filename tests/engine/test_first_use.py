@@ -51,6 +51,7 @@ def test_first_calls_from_several_threads():
     run(script)
 
 
+@pytest.mark.slow
 @posix
 def test_a_fork_during_another_threads_property_or_import(tmp_path):
     (tmp_path / "slow.py").write_text(

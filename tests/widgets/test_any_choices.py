@@ -73,6 +73,7 @@ def said(panel):
     return [words(panel, tag) for tag in ("call", "other-calls", "about")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", OBJECTS.values(), ids=OBJECTS)
 @settings(max_examples=3, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(random=st.randoms(use_true_random=True))

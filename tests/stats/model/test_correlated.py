@@ -38,6 +38,7 @@ def test_the_reference_values():
     assert soi["effective_nobs"] * soi["long_run_variance"] == pytest.approx(900 * soi["variance"])
 
 
+@pytest.mark.slow
 @ignoring_diagnostics
 @pytest.mark.parametrize(
     ("name", "trend", "design"),

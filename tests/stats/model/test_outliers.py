@@ -43,6 +43,7 @@ def test_clean_data_lose_nothing(model):
     assert band.attrs["noutliers"] == 0
 
 
+@pytest.mark.slow
 @ignoring_diagnostics
 @pytest.mark.parametrize("noise", ["independent", "correlated"])
 def test_two_percent_of_spikes_leave_the_coverage(noise):

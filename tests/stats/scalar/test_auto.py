@@ -14,6 +14,7 @@ DAI = published("dai")
 KIM_OGDEN_TABLE = published("kim_ogden").set_index("model")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", DAI.index[::5])
 def test_auto_is_near_the_best_entry_of_dais_tables(number):
     row = DAI.loc[number]
@@ -21,6 +22,7 @@ def test_auto_is_near_the_best_entry_of_dais_tables(number):
     assert measured <= 1.25 * row.iloc[5:].min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", KIM_OGDEN)
 def test_auto_is_near_the_best_entry_of_kim_and_ogdens_table(model):
     measured, _ = tables.kim_ogden_row(model, ["auto"], 4000)["auto"]
@@ -34,6 +36,7 @@ def assert_within_monte_carlo_error(figures, measured, runs, rounding):
         assert abs(mean - figures[column]) <= 3 * both + rounding, column
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [*DAI.index[:40:3], *DAI.index[40:]])
 def test_dais_tables_reproduce(number):
     row = DAI.loc[number]
@@ -53,6 +56,7 @@ def test_kim_and_ogdens_table_reproduces(model):
     assert_within_monte_carlo_error(figures, measured, 2000, 0.0005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("errors", "least"), [("normal", 0.93), ("t8", 0.92)])
 @pytest.mark.parametrize(
     ("method", "design"),
