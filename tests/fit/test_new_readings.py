@@ -152,3 +152,16 @@ def test_labels_of_another_kind_are_refused():
         fit.score(FRAME["y"].to_numpy())
     with pytest.raises(ValueError, match="has no covariates"):
         fit.predict(MONTHS, FRAME)
+
+
+def test_a_tree_scores_each_node_by_its_own_fit():
+    nodes = {"near": GRID[["y"]], "far": 3 * GRID[["y"]] + 1}
+    fit = xr.DataTree.from_dict(nodes).diffvar.fit("time", **LINE)
+    new = nodes["near"].isel(time=slice(-5, None))
+    scores = fit.score(xr.DataTree.from_dict({"far": new}))
+    assert not scores["near"].data_vars
+    assert_allclose(scores["far"]["y"], nodes["far"].diffvar.fit("time", **LINE).score(new)["y"])
+    with pytest.raises(ValueError, match=r"never saw the node 'other'.*'near', 'far'"):
+        fit.score(xr.DataTree.from_dict({"other": new}))
+    with pytest.raises(TypeError, match="takes a DataTree"):
+        fit.score(new)
