@@ -45,12 +45,16 @@ def diagnose(call: Call, state: State, failed: Bools, report: Report) -> None:
     terms.check_redundant(state, report)
     terms.check_period_units(call, state, report)
     has_noise = ~(failed | state.unweighted.regression.is_exact)
-    y = np.where(state.by_series.repeat(has_noise), state.unweighted.without_terms(state.sample), 0)
-    # On a copy of the design, so that what the checks cache is not kept with the fit.
-    rest = Batch(replace(state.design), y[:, None], report)
-    Assumptions(call, independent=not state.model.is_correlated).check(rest)
+    assumptions = Assumptions(call, independent=not state.model.is_correlated)
+    assumptions.check(_without_terms(state, has_noise, report))
     for finding, pvalues, advice in _evidence(call, state):
         report.diagnose(finding, np.where(has_noise, pvalues, np.nan)[:, None], advice)
+
+
+def _without_terms(state: State, has_noise: Bools, report: Report) -> Batch:
+    """On a copy of the design, so that what the checks cache is freed when they end."""
+    y = np.where(state.by_series.repeat(has_noise), state.unweighted.without_terms(state.sample), 0)
+    return Batch(replace(state.design), y[:, None], report)
 
 
 def _evidence(call: Call, state: State) -> Iterator[Evidence]:
