@@ -197,8 +197,10 @@ class LogVarianceCurve:
 def limits(variance: Floats, reach: Floats, shift: Floats) -> dict[str, Floats]:
     """The band is moved up, since the posterior of log variance has its long tail there."""
     shift = shift + tuning.SKEW * reach**2 / (5 + 2.5 * reach)
-    below, above = np.minimum(np.maximum([reach - shift, reach + shift], reach / 10), _WIDEST)
-    return {"lower": variance * np.exp(-below), "upper": variance * np.exp(above)}
+    return {
+        name: variance * np.exp(sign * np.clip(reach + sign * shift, reach / 10, _WIDEST))
+        for name, sign in (("lower", -1), ("upper", 1))
+    }
 
 
 @lru_cache(maxsize=2)

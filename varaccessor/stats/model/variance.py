@@ -47,7 +47,8 @@ class VariancePosterior:
         """A mean square of n rows has the relative variance (2 Σρ² + excess kurtosis) / n."""
         residuals, count = mean.residuals, mean.design.nobs
         of_mean, of_square = mean.noise.inflation(mean)
-        errors = residuals.deleted / mean.regression.row_weights
+        weights = mean.regression.weights
+        errors = residuals.deleted / weights if weights.size else residuals.deleted
         excess, heteroscedasticity = _fourth_moments(errors, mean.by_series)
         excess /= mean.noise.kurtosis_share(errors, mean.by_series)
         excess = excess * count / (count + tuning.KURTOSIS_PRIOR_NOBS)
