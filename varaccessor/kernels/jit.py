@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -38,10 +39,20 @@ def summing_kernel(function: Function) -> Function:
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     if INTERPRETED:
         return function
-    dispatcher = numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher.compile = partial(_in_large_frame, dispatcher.compile)
     with suppress(RuntimeError, OSError, AttributeError, TypeError):
         dispatcher._cache = cache.KernelCache(function)
     return cast(Function, dispatcher)
+
+
+def _in_large_frame(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    return function(*args, **kwargs)
+
+
+# CPython keeps frames in chunks of 16 kB, and maps and unmaps one whenever a call crosses the end.
+# In numba's deep recursion that can take a third of the time. This frame gets a chunk of 1 MB.
+_in_large_frame.__code__ = _in_large_frame.__code__.replace(co_stacksize=2**16)
 
 
 def inline(function: Function) -> Function:
