@@ -167,7 +167,7 @@ def test_a_fits_figure_is_of_one_series_as_it_was_when_fitted():
     assert_allclose(points(fit.plot().axes[0], "data")[1], before)
 
 
-@pytest.mark.filterwarnings("ignore::varaccessor.DiffvarWarning")
+@ignoring_diagnostics
 @pytest.mark.parametrize("convert", [pd.Series.copy, pd.Series.to_frame, pd.Series.to_xarray])
 @pytest.mark.parametrize("values", [[], [1.0], [np.nan] * 9], ids=["empty", "short", "missing"])
 def test_a_series_without_a_fit_has_no_figure(convert, values):

@@ -47,7 +47,7 @@ class VariancePosterior:
         """A mean square of n rows has the relative variance (2 Σρ² + excess kurtosis) / n."""
         residuals, count = mean.residuals, mean.design.nobs
         of_mean, of_square = mean.noise.inflation(mean)
-        weights = mean.regression.weights
+        weights = mean.regression.weights  # dividing by row_weights would copy a long series
         errors = residuals.deleted / weights if weights.size else residuals.deleted
         excess, heteroscedasticity = _fourth_moments(errors, mean.by_series)
         excess /= mean.noise.kurtosis_share(errors, mean.by_series)
